@@ -1,0 +1,3 @@
+from .phong_shading import register, unregister
+
+__all__ = ["register", "unregister"]

@@ -1,0 +1,47 @@
+"""What Blender sees: properties, panels, operators and the engine."""
+
+import bpy
+
+from . import (
+    animation_cache,
+    command,
+    engine,
+    operators,
+    panels,
+    presets,
+    properties,
+    vector_overlay,
+)
+
+_CLASSES = (
+    *properties.CLASSES,
+    *engine.CLASSES,
+    *operators.CLASSES,
+    *presets.CLASSES,
+    *panels.CLASSES,
+)
+# What each of these hooks into Blender besides classes
+_HOOKS = (properties, presets, panels, animation_cache, vector_overlay, command)
+
+
+def is_registered() -> bool:
+    return bool(getattr(_CLASSES[0], "is_registered", False))
+
+
+def register() -> None:
+    if is_registered():
+        return
+    for cls in _CLASSES:
+        bpy.utils.register_class(cls)
+    for module in _HOOKS:
+        module.register()
+
+
+def unregister() -> None:
+    if not is_registered():
+        return
+    engine.stop_viewports()
+    for module in reversed(_HOOKS):
+        module.unregister()
+    for cls in reversed(_CLASSES):
+        bpy.utils.unregister_class(cls)

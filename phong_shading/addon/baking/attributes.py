@@ -1,0 +1,113 @@
+"""Reading and writing a mesh's colour attributes, a corner at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.color import LUMINANCE, ColorSpace, srgb_decode, srgb_encode
+from ...core.errors import PhongError
+from ...core.indexing import gather, sum_by
+from ...core.mesh import Mesh
+from ...core.vectors import Array, column, dot
+from ...extract.meshes import read
+
+_LONGEST_NAME = 63  # bytes
+_RESERVED = frozenset(
+    "position material_index sharp_face sharp_edge custom_normal uv_seam id crease_edge crease_vert "
+    "bevel_weight_edge bevel_weight_vert freestyle_edge freestyle_face".split()
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    domain: str
+    data_type: str
+
+    @property
+    def is_byte(self) -> bool:
+        return self.data_type == "BYTE_COLOR"
+
+    @property
+    def field(self) -> str:
+        """Bytes go in and out as sRGB, so that those not baked stay exactly as they were."""
+        return "color_srgb" if self.is_byte else "color"
+
+
+def check_name(obj: Any, name: str) -> None:
+    if not name or name.startswith(".") or len(name.encode()) > _LONGEST_NAME or name in _RESERVED:
+        raise PhongError(f"'{name}' cannot name a colour attribute: choose another Attribute name")
+    is_taken = name in obj.data.attributes and name not in obj.data.color_attributes
+    if is_taken or name in obj.vertex_groups:
+        raise PhongError(
+            f"On '{obj.name}', the name '{name}' is taken by a UV map, vertex group or other "
+            "attribute: choose another Attribute name"
+        )
+
+
+def layout_of(attribute: Any) -> Layout:
+    return Layout(attribute.domain, attribute.data_type)
+
+
+def corner_colors(attribute: Any, mesh: Mesh) -> Array:
+    """(4, corners), linear."""
+    colors = read(attribute.data, "color", np.float32, 4)
+    return gather(colors, mesh.corner_vertex) if attribute.domain == "POINT" else colors
+
+
+def selected_corners(data: Any, mesh: Mesh) -> Array:
+    return read(data.polygons, "select", bool)[mesh.corner_face]
+
+
+def stored_values(
+    old: Any,
+    layout: Layout,
+    mesh: Mesh,
+    baked: Array,
+    space: ColorSpace,
+    channels: tuple[bool, ...],
+    chosen: Array | None,
+) -> Array:
+    """The (n, 4) values to store: `baked` on the chosen corners and channels, else as in `old`."""
+    if layout.domain == "POINT":
+        baked, chosen = _per_vertex(baked, mesh, chosen)
+    values = np.ones((baked.shape[1], 4), np.float32)
+    if old is not None and layout_of(old) == layout:
+        old.data.foreach_get(layout.field, values.ravel())
+    elif old is not None:
+        colors = corner_colors(old, mesh)
+        values[:] = (_per_vertex(colors, mesh, None)[0] if layout.domain == "POINT" else colors).T
+        if layout.is_byte:
+            values[:, :3] = srgb_encode(values[:, :3])
+    is_encoded = space is ColorSpace.DISPLAY
+    for channel in np.flatnonzero(channels):
+        if channel == 3:
+            new = dot(baked, column(LUMINANCE))
+        elif layout.is_byte == is_encoded:
+            new = baked[channel]
+        else:
+            new = srgb_encode(baked[channel]) if layout.is_byte else srgb_decode(baked[channel])
+        values[:, channel] = new if chosen is None else np.where(chosen, new, values[:, channel])
+    return values
+
+
+def _per_vertex(colors: Array, mesh: Mesh, chosen: Array | None) -> tuple[Array, Array]:
+    """The mean of each vertex's chosen corners, and whether it has any."""
+    vertex, count = mesh.corner_vertex, mesh.positions.shape[1]
+    if chosen is not None:
+        vertex, colors = vertex[chosen], colors[:, chosen]
+    corners = np.bincount(vertex, minlength=count)
+    return (sum_by(vertex, colors, count) / np.maximum(corners, 1)).astype(np.float32), corners > 0
+
+
+def write(data: Any, name: str, layout: Layout, values: Array, makes_default: bool) -> None:
+    colors = data.color_attributes
+    default = colors.default_color_name
+    if name in colors and layout_of(colors[name]) != layout:
+        colors.remove(colors[name])
+    if name not in colors:
+        colors.new(name, layout.data_type, layout.domain)
+    colors[name].data.foreach_set(layout.field, values.ravel())
+    colors.active_color_name = name
+    colors.default_color_name = default if default in colors and not makes_default else name
+    data.update_tag()

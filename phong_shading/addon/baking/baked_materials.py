@@ -1,0 +1,165 @@
+"""Unlit stand-ins for an object's materials, which show its bake in any engine and in glTF."""
+
+from typing import Any
+
+import bpy
+
+from ...core.errors import PhongError
+from ...extract import compat
+from ...extract.materials import MAP_NAMES
+from ...extract.node_graph import NodeGraph, Socket, Unsupported
+
+
+def baked_attribute(obj: Any) -> str:
+    """The attribute that was last baked, or else the active one."""
+    colors = obj.data.color_attributes
+    for name in (obj.data.phong.baked_attribute, colors.active_color_name):
+        if name in colors:
+            return name
+    raise PhongError(f"'{obj.name}' has no colour attribute: bake it first")
+
+
+def use_baked_materials(objects: list[Any]) -> None:
+    names = {obj: baked_attribute(obj) for obj in objects}
+    restore_materials(objects)
+    made: dict[tuple, Any] = {}
+    for obj in objects:
+        if not obj.material_slots:
+            obj.data.materials.append(None)
+        is_light = obj.data.phong.baked_content != "COLOR"
+        for slot in obj.material_slots:
+            if slot.material is not None and slot.material.phong.is_baked:
+                continue  # by an object that shares this mesh
+            key = (slot.material, names[obj], is_light)
+            if key not in made:
+                made[key] = _stand_in(*key)
+            slot.material = made[key]
+
+
+def restore_materials(objects: list[Any]) -> int:
+    """Put the user's own materials back. Returns how many slots changed."""
+    stand_ins, count = set(), 0
+    for obj in objects:
+        baked = [s for s in obj.material_slots if s.material and s.material.phong.is_baked]
+        for slot in baked:
+            stand_ins.add(slot.material)
+            slot.material = slot.material.phong.source_material
+        if baked and len(obj.material_slots) == 1 and baked[0].material is None:
+            obj.data.materials.clear()
+        count += len(baked)
+    bpy.data.batch_remove([material for material in stand_ins if not material.users])
+    return count
+
+
+def _stand_in(source: Any, attribute: str, is_light: bool) -> Any:
+    material = bpy.data.materials.new("Baked") if source is None else source.copy()
+    if source is not None:
+        material.name = f"{source.name} Baked"
+    own = material.phong
+    had_nodes = compat.node_tree_in_use(material) is not None
+    tree = compat.ensure_node_tree(material)
+    color, alpha = _base_sockets(tree) if had_nodes else (None, None)
+    if own.diffuse_map.image is not None:
+        color = _own_map(tree, own.diffuse_map)
+    if own.alpha_map.image is not None:
+        alpha = _own_map(tree, own.alpha_map).node.outputs["Alpha"]
+
+    shown = _node(tree, "ShaderNodeVertexColor", layer_name=attribute).outputs["Color"]
+    if is_light:
+        product = _node(tree, "ShaderNodeMix", data_type="RGBA", blend_type="MULTIPLY")
+        factor, first, second = (product.inputs[i] for i in (0, 6, 7))
+        factor.default_value = 1
+        _feed(tree, color or (*own.diffuse, 1), first)
+        _feed(tree, shown, second)
+        shown = product.outputs[2]
+    # Emission seen only by the camera is the form that the glTF exporter knows as unlit.
+    glow = _node(tree, "ShaderNodeEmission")
+    _feed(tree, shown, glow.inputs["Color"])
+    is_seen = _node(tree, "ShaderNodeLightPath").outputs["Is Camera Ray"]
+    surface = _over_nothing(tree, glow.outputs[0], is_seen)
+    if alpha is not None or own.alpha < 1:
+        surface = _over_nothing(tree, surface, alpha or own.alpha)
+    for node in [node for node in tree.nodes if node.type == "OUTPUT_MATERIAL"]:
+        tree.nodes.remove(node)
+    output = _node(tree, "ShaderNodeOutputMaterial")
+    _feed(tree, surface, output.inputs["Surface"])
+    _keep_only_what_feeds(tree, output)
+
+    own.use_custom, own.shading = False, "SCENE"
+    for name in MAP_NAMES:
+        getattr(own, f"{name}_map").image = None
+    own.is_baked, own.source_material = True, source
+    material.animation_data_clear()
+    return material
+
+
+def _base_sockets(tree: Any) -> tuple[Any, Any]:
+    """The outputs that feed the colour and the alpha of the material's main shader, if any."""
+    output = tree.get_output_node("ALL")
+    shader = _main_shader(Socket(output.inputs["Surface"])) if output else None
+    if shader is None:
+        return None, None
+    sockets = shader.inputs[0], shader.inputs.get("Alpha")
+    color, alpha = (s.links[0].from_socket if s and s.is_linked else None for s in sockets)
+    return color, alpha
+
+
+def _main_shader(socket: Socket) -> Any:
+    try:
+        source = NodeGraph().source(socket)
+    except Unsupported:
+        return None  # the bake has warned of it, and the material's plain colour serves
+    node = source.node
+    if not source.socket.is_output or source.groups or node.type == "BSDF_TRANSPARENT":
+        return None
+    if node.type in ("MIX_SHADER", "ADD_SHADER"):
+        shaders = [_main_shader(Socket(s)) for s in node.inputs if s.type == "SHADER"]
+        return next((shader for shader in shaders if shader is not None), None)
+    return node if len(node.inputs) and node.inputs[0].type == "RGBA" else None
+
+
+def _own_map(tree: Any, slot: Any) -> Any:
+    texture = _node(tree, "ShaderNodeTexImage", image=slot.image, extension=slot.extension)
+    if tuple(slot.scale) != (1, 1) or any(slot.offset):
+        mapping = _node(tree, "ShaderNodeMapping")
+        _feed(tree, _node(tree, "ShaderNodeUVMap").outputs[0], mapping.inputs["Vector"])
+        _feed(tree, (*slot.offset, 0), mapping.inputs["Location"])
+        _feed(tree, (*slot.scale, 1), mapping.inputs["Scale"])
+        _feed(tree, mapping.outputs[0], texture.inputs["Vector"])
+    return texture.outputs["Color"]
+
+
+def _over_nothing(tree: Any, shader: Any, factor: Any) -> Any:
+    mix = _node(tree, "ShaderNodeMixShader")
+    _feed(tree, factor, mix.inputs[0])
+    _feed(tree, _node(tree, "ShaderNodeBsdfTransparent").outputs[0], mix.inputs[1])
+    _feed(tree, shader, mix.inputs[2])
+    return mix.outputs[0]
+
+
+def _node(tree: Any, kind: str, **values: Any) -> Any:
+    node = tree.nodes.new(kind)
+    for name, value in values.items():
+        setattr(node, name, value)
+    return node
+
+
+def _feed(tree: Any, value: Any, socket: Any) -> None:
+    if isinstance(value, bpy.types.NodeSocket):
+        tree.links.new(value, socket)
+    else:
+        socket.default_value = value
+
+
+def _keep_only_what_feeds(tree: Any, output: Any) -> None:
+    """Remove the other nodes, and set these out in columns."""
+    used: set[Any] = set()
+    nodes, depth = [output], 0
+    while nodes and depth < len(tree.nodes):
+        for row, node in enumerate(nodes):
+            node.parent, node.location = None, (-280 * depth, -300 * row)
+        used.update(nodes)
+        feeding = (link.from_node for link in tree.links if link.to_node in nodes)
+        nodes, depth = list(dict.fromkeys(feeding)), depth + 1
+    for node in set(tree.nodes) - used:
+        tree.nodes.remove(node)

@@ -1,0 +1,96 @@
+"""Copies that take an object's place: with its modifiers applied, or with finer faces."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import bmesh
+import bpy
+import numpy as np
+
+from ...core.indexing import gather
+from ...core.vectors import Array, length
+from ...extract.meshes import read
+from ..capture import temporarily, with_render_depsgraph
+
+MOST_FACES = 500_000
+
+
+def put_in_place_of(context: Any, obj: Any, data: Any, suffix: str) -> Any:
+    """A selected copy of `obj` with the mesh `data`. The original is hidden, and else untouched."""
+    copy = obj.copy()
+    copy.data = data
+    copy.name = data.name = f"{obj.name} {suffix}"
+    for collection in obj.users_collection:
+        (context.scene.collection if collection.library else collection).objects.link(copy)
+    copy.select_set(True)
+    obj.select_set(False)
+    if context.view_layer.objects.active == obj:
+        context.view_layer.objects.active = copy
+    obj.hide_render = True
+    obj.hide_set(True)
+    return copy
+
+
+def applied_meshes(context: Any, objects: list[Any]) -> dict[Any, Any]:
+    """New meshes: the objects as they render. The caller uses or removes them."""
+
+    def convert(depsgraph: Any) -> dict[Any, Any]:
+        return {
+            obj: bpy.data.meshes.new_from_object(
+                obj.evaluated_get(depsgraph), preserve_all_data_layers=True, depsgraph=depsgraph
+            )
+            for obj in objects
+        }
+
+    if not objects:
+        return {}
+    with ExitStack() as undo:
+        for obj in objects:
+            undo.enter_context(temporarily(obj, hide_render=False))
+        return with_render_depsgraph(context, convert, tuple(objects))
+
+
+def subdivided(obj: Any, longest_edge: float) -> tuple[Any, bool]:
+    """A new mesh whose edges are halved until short enough, and whether that was reached."""
+    data = obj.data.copy()
+    axes = np.array(obj.matrix_world)[:3, :3]
+    editable: Any = bmesh.new()
+    editable.from_mesh(data)
+    try:
+        _split_large_ngons(editable, data, _edge_lengths(data, axes) > longest_edge)
+        while True:
+            editable.to_mesh(data)
+            long_edges = np.flatnonzero(_edge_lengths(data, axes) > longest_edge * 1.0001)
+            if not len(long_edges) or len(data.polygons) + 2 * len(long_edges) > MOST_FACES:
+                return data, not len(long_edges)
+            bmesh.ops.subdivide_edges(
+                editable,
+                edges=_elements(editable.edges, long_edges),
+                cuts=1,
+                use_grid_fill=True,
+                use_single_edge=True,
+            )
+    finally:
+        editable.free()
+
+
+def _edge_lengths(data: Any, axes: Array) -> Array:
+    positions = axes @ read(data.vertices, "co", np.float32, 3)
+    first, second = read(data.edges, "vertices", np.int32, 2)
+    return length(gather(positions, first) - gather(positions, second))
+
+
+def _split_large_ngons(editable: Any, data: Any, is_long: Array) -> None:
+    """Cutting an n-gon's edges puts no vertex inside it, so those become triangles first."""
+    starts = read(data.polygons, "loop_start", np.int32)
+    has_long_edge = np.logical_or.reduceat(
+        is_long[read(data.loops, "edge_index", np.int32)], starts
+    )
+    sides = np.diff(starts, append=len(data.loops))
+    chosen = np.flatnonzero((sides > 4) & (has_long_edge | (sides > 8)))
+    bmesh.ops.triangulate(editable, faces=_elements(editable.faces, chosen))
+
+
+def _elements(sequence: Any, numbers: Array) -> list[Any]:
+    sequence.ensure_lookup_table()
+    return list(map(sequence.__getitem__, numbers.tolist()))

@@ -1,0 +1,119 @@
+"""Baking to an image."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.bake import Baker
+from ...core.color import srgb_encode
+from ...core.errors import PhongError
+from ...core.limits import check_texture
+from ...core.maps import Map, TextureMap
+from ...core.texels import add_margin
+from ...core.workers import Workers
+from ...extract.bvh import best_intersector
+from ...extract.images import stores_srgb
+from ...extract.meshes import Layers
+from ...extract.notices import listed
+from .reading import read_for_bake, with_white_for
+from .request import Request
+
+_OVERLAP_SHARE = 0.02
+
+
+class ImageJob:
+    def __init__(self, context: Any, request: Request, objects: list[Any]) -> None:
+        self._options, self._name = request.options, request.image
+        self._margin, self._scale = request.margin, request.scale
+        self._size = self._image_size(request)
+        check_texture(self._name, *self._size)
+        uv_maps = {obj: _uv_map(obj, request.uv_map) for obj in objects}
+        self._read = read_for_bake(
+            context, objects, request.lamps, lambda obj: Layers(frozenset([uv_maps[obj]])), False
+        )
+        self.notices = self._read.notices
+        self._targets = [
+            (with_white_for(self._read.targets[obj], self._is_own_image), uv_maps[obj])
+            for obj in objects
+        ]
+        for target, uv_map in self._targets:
+            if uv_map not in target.instances.mesh.uv_maps:
+                raise PhongError(
+                    f"The modifiers of '{target.instances.name}' remove its UV map '{uv_map}': "
+                    "apply them and unwrap"
+                )
+
+    def _image_size(self, request: Request) -> tuple[int, int]:
+        if not self._name:
+            raise PhongError("The image needs a name: set Image in the bake settings")
+        image = bpy.data.images.get(self._name)
+        if image is None:
+            return request.width, request.height
+        is_still = image.source in ("FILE", "GENERATED")
+        if image.library or not is_still or not all(image.size) or image.channels != 4:
+            raise PhongError(
+                f"Image '{image.name}' is linked, missing or not a still RGBA image: "
+                "choose another Image name"
+            )
+        return image.size[0], image.size[1]
+
+    def _is_own_image(self, leaf: Map) -> bool:
+        is_color = isinstance(leaf, TextureMap) and not leaf.sampler.reads_alpha
+        return is_color and leaf.sampler.texture.name == self._name  # type: ignore[union-attr]
+
+    def compute(self, workers: Workers) -> None:
+        baker = Baker(self._read.scene, self._options, workers, best_intersector())
+        width, height = self._size
+        colors = np.zeros((3, height, width), np.float32)
+        covered = np.zeros((height, width), bool)
+        for number, (target, uv_map) in enumerate(self._targets):
+
+            def report(fraction: float, done: int = number) -> None:
+                workers.on_progress((done + fraction) / len(self._targets))
+
+            own = baker.texels(target, uv_map, colors, report)
+            name = target.instances.name
+            if not own.any():
+                raise PhongError(
+                    f"UV map '{uv_map}' of '{name}' lies outside the image: pack its islands"
+                )
+            if (own & covered).sum() > _OVERLAP_SHARE * own.sum():
+                self.notices.add("The UVs of {} overlap another object's: pack them together", name)
+            covered |= own
+        self._covered = add_margin(colors, covered, self._margin)
+        self._colors = self._read.scene.settings.color_space.decode(
+            colors * np.float32(self._scale)
+        )
+
+    def commit(self, context: Any) -> str:
+        width, height = self._size
+        image = bpy.data.images.get(self._name)
+        pixels = np.zeros((height, width, 4), np.float32)
+        if image is None:
+            pixels[..., 3] = 1
+        else:
+            image.pixels.foreach_get(pixels.ravel())
+        colors = srgb_encode(self._colors) if image is None or stores_srgb(image) else self._colors
+        np.copyto(pixels[..., :3], colors.transpose(1, 2, 0), where=self._covered[..., None])
+        if image is None:
+            image = bpy.data.images.new(self._name, width, height)
+            image.use_fake_user = True
+        image.pixels.foreach_set(pixels.ravel())
+        image.update()
+        image.update_tag()
+        if image.packed_file or not image.filepath:
+            image.pack()  # or the bake would be lost with the next save
+        names = listed([target.instances.name for target, _ in self._targets])
+        return f"Baked {names} into image '{image.name}'"
+
+
+def _uv_map(obj: Any, wanted: str) -> str:
+    layers = obj.data.uv_layers
+    if not len(layers):
+        raise PhongError(f"'{obj.name}' has no UV map: unwrap it, with UV > Lightmap Pack say")
+    if wanted and wanted not in layers:
+        raise PhongError(
+            f"'{obj.name}' has no UV map '{wanted}': choose another in the bake settings"
+        )
+    return wanted or layers.active.name

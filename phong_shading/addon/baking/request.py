@@ -1,0 +1,87 @@
+"""What a bake was asked to do, and to which objects."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+
+from ...core.bake import BakeOptions, Content
+from ...core.errors import PhongError
+from ...extract.notices import listed
+
+
+class Request:
+    """An operator's arguments; those not given come from the scene's bake settings."""
+
+    def __init__(self, operator: Any, scene: Any) -> None:
+        self._arguments, self._saved = operator.properties, scene.phong.bake
+
+    def __getattr__(self, name: str) -> Any:
+        is_given = self._arguments.is_property_set(name)
+        return getattr(self._arguments if is_given else self._saved, name)
+
+    def is_chosen(self, name: str) -> bool:
+        return self._arguments.is_property_set(name) or self._saved.is_property_set(name)
+
+    @property
+    def options(self) -> BakeOptions:
+        return BakeOptions(Content[self.content], self.use_specular, self.use_flat)
+
+    @property
+    def lamps(self) -> Any:
+        """The collection whose lamps are used, or None for all."""
+        collection = self.light_collection
+        if not isinstance(collection, str):
+            return collection
+        if collection and collection not in bpy.data.collections:
+            raise PhongError(
+                f"There is no collection '{collection}': check Lamps in the bake settings"
+            )
+        return bpy.data.collections.get(collection)
+
+
+def chosen_meshes(context: Any) -> list[Any]:
+    """The selected mesh objects, or those being edited or painted."""
+    objects = list(context.selected_objects)
+    active = context.view_layer.objects.active
+    if active is not None and active.mode == "EDIT":
+        objects = [obj for obj in context.view_layer.objects if obj.mode == "EDIT"]
+    elif active is not None and active.mode != "OBJECT" and active not in objects:
+        objects.append(active)
+    meshes = [obj for obj in objects if obj.type == "MESH"]
+    if meshes:
+        return meshes
+    if objects:
+        names = listed([obj.name for obj in objects])
+        raise PhongError(f"{names}: not a mesh. Select a mesh, or use Object > Convert > Mesh")
+    raise PhongError("Nothing is selected: select one or more mesh objects")
+
+
+def refuse_linked(obj: Any) -> None:
+    if obj.library or obj.data.library or obj.data.override_library:
+        raise PhongError(
+            f"'{obj.name}' is linked from a library and cannot be changed: "
+            "use Object > Relations > Make Local"
+        )
+
+
+@contextmanager
+def object_mode(context: Any) -> Iterator[None]:
+    """Leave Edit or a paint mode for a while, so that meshes can be read and written."""
+    layer = context.view_layer
+    mode = layer.objects.active.mode if layer.objects.active else "OBJECT"
+    if mode == "OBJECT":
+        yield
+        return
+    # Edit Mode is entered by whatever is selected, which need not be what was being edited.
+    strays = [o for o in layer.objects if mode == "EDIT" and o.select_get() != (o.mode == mode)]
+    bpy.ops.object.mode_set(mode="OBJECT")
+    try:
+        yield
+    finally:
+        for obj in strays:
+            obj.select_set(not obj.select_get())
+        bpy.ops.object.mode_set(mode=mode)
+        for obj in strays:
+            obj.select_set(not obj.select_get())

@@ -1,0 +1,120 @@
+"""Reading the scene as a render sees it, from an operator.
+
+Modifier levels and visibility differ between the viewport and a render, and Blender hands the
+render's dependency graph only to an engine. So a tiny render is started, and our engine passes the
+graph on and draws nothing.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import bpy
+
+from ..core.errors import PhongError
+from ..core.scene import Scene
+from ..extract.cameras import picture_size, read_camera
+from ..extract.notices import Notices
+from ..extract.scene import SceneReader
+
+ENGINE_ID = "PHONG_SHADING"
+Result = TypeVar("Result")
+
+_TINY_RENDER = {
+    "engine": ENGINE_ID,
+    "resolution_x": 4,
+    "resolution_y": 4,
+    "resolution_percentage": 100,
+    "use_border": False,
+    "use_compositing": False,
+    "use_sequencer": False,
+    "use_freestyle": False,
+    "use_multiview": False,
+    "use_persistent_data": False,
+}
+_waiting: list[Callable[[Any], None]] = []
+
+
+def hand_over(depsgraph: Any) -> bool:
+    """Called by the engine: whether this render was only started to get at the graph."""
+    if not _waiting:
+        return False
+    _waiting.pop()(depsgraph)
+    return True
+
+
+@contextmanager
+def temporarily(owner: Any, **values: Any) -> Iterator[None]:
+    changed = {
+        name: getattr(owner, name) for name, new in values.items() if getattr(owner, name) != new
+    }
+    try:
+        for name in changed:
+            setattr(owner, name, values[name])
+        yield
+    finally:
+        for name, old in reversed(changed.items()):
+            setattr(owner, name, old)
+
+
+def with_render_depsgraph(
+    context: Any, read: Callable[[Any], Result], extra_objects: tuple[Any, ...] = ()
+) -> Result:
+    """`read(depsgraph)` for the current scene, view layer and frame.
+
+    `extra_objects` are rendered too, even if the view layer leaves them out.
+    """
+    if bpy.app.is_job_running("RENDER"):
+        raise PhongError("A render is running: wait for it to finish, or stop it with Esc")
+    results: list[Result] = []
+    errors: list[Exception] = []
+
+    def receive(depsgraph: Any) -> None:
+        try:
+            results.append(read(depsgraph))
+        except Exception as error:  # raised again below, on the operator's side of the render
+            errors.append(error)
+
+    with ExitStack() as undo:
+        stage = _stage(context.scene, extra_objects, undo)
+        _waiting.append(receive)
+        undo.callback(_waiting.clear)
+        bpy.ops.render.render(scene=stage.name, layer=context.view_layer.name)
+    if errors:
+        raise errors[0]
+    if not results:
+        raise PhongError(f"Blender would not evaluate scene '{context.scene.name}' for rendering")
+    return results[0]
+
+
+def _stage(scene: Any, extra_objects: tuple[Any, ...], undo: ExitStack) -> Any:
+    # A copy shares the objects and spares the user's Render Result, but has no rigid body cache.
+    stage = scene
+    if scene.rigidbody_world is None:
+        stage = scene.copy()
+        undo.callback(bpy.data.scenes.remove, stage)
+    undo.enter_context(temporarily(stage.render, **_TINY_RENDER))
+    if stage.camera is None:
+        lens = bpy.data.cameras.new("Phong Stand-in")
+        undo.callback(bpy.data.cameras.remove, lens)
+        camera = bpy.data.objects.new(lens.name, lens)
+        undo.enter_context(temporarily(stage, camera=camera))
+    for obj in extra_objects:
+        if obj.name not in stage.collection.objects:
+            stage.collection.objects.link(obj)
+            undo.callback(stage.collection.objects.unlink, obj)
+    return stage
+
+
+def camera_view(context: Any, size: tuple[int, int] | None = None) -> tuple[Scene, Notices]:
+    """The scene with its camera, as F12 would read it."""
+    has_camera = context.scene.camera is not None
+    size = size or picture_size(context.scene.render)
+    reader = SceneReader()
+
+    def read(depsgraph: Any) -> Scene:
+        camera = read_camera(depsgraph.scene_eval.camera if has_camera else None, depsgraph, size)
+        return replace(reader.read(depsgraph), camera=camera)
+
+    return with_render_depsgraph(context, read), reader.notices

@@ -1,0 +1,134 @@
+"""Operators that make pictures, or set up how they are shown."""
+
+from typing import Any
+
+import bpy
+from bpy.props import EnumProperty, IntProperty, StringProperty
+
+from ...core.film import Pass
+from ...core.vectors import Array
+from ...extract.cameras import picture_size
+from ...extract.notices import Notices
+from ..capture import camera_view
+from ..comparison import comparison_sheet
+from ..failures import reports_failure
+from ..pictures import check_image_name, render_passes, show_image, store_image
+
+_NEUTRAL_VIEW = {
+    "view_transform": "Standard",
+    "look": "None",
+    "exposure": 0.0,
+    "gamma": 1.0,
+    "use_curve_mapping": False,
+    "use_white_balance": False,
+}
+
+
+def _neutral_view(view: Any) -> dict[str, Any]:
+    return {name: value for name, value in _NEUTRAL_VIEW.items() if hasattr(view, name)}
+
+
+def view_alters_colors(scene: Any) -> bool:
+    view = scene.view_settings
+    is_neutral = all(getattr(view, name) == value for name, value in _neutral_view(view).items())
+    return not is_neutral or scene.render.dither_intensity != 0
+
+
+class PHONG_OT_use_standard_view(bpy.types.Operator):
+    """Show and save the computed colours as they are: the Standard view, and no dither"""
+
+    bl_idname = "phong.use_standard_view"
+    bl_label = "Show True Colors"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def execute(self, context: Any) -> set[str]:
+        view = context.scene.view_settings
+        try:
+            for name, value in _neutral_view(view).items():
+                setattr(view, name, value)
+        except TypeError:
+            self.report(
+                {"ERROR"}, "This OpenColorIO set-up has no Standard view: choose a plain one"
+            )
+            return {"CANCELLED"}
+        context.scene.render.dither_intensity = 0
+        return {"FINISHED"}
+
+
+def _image_name(default: str) -> Any:
+    return StringProperty(
+        name="Image",
+        description="The image to write. It is made if it is not there",
+        default=default,
+    )
+
+
+class _MakesImage:
+    image: str
+    report: Any
+
+    def pixels(self, context: Any) -> tuple[Array, Notices]:
+        raise NotImplementedError
+
+    @reports_failure
+    def execute(self, context: Any) -> set[str]:
+        check_image_name(self.image)
+        pixels, notices = self.pixels(context)
+        store_image(self.image, pixels)
+        for warning in notices:
+            self.report({"WARNING"}, warning)
+        return {"FINISHED"}
+
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        outcome = self.execute(context)
+        if "FINISHED" in outcome and not bpy.app.background:
+            show_image(context, bpy.data.images[self.image])
+        return outcome
+
+
+class PHONG_OT_render_image(_MakesImage, bpy.types.Operator):
+    """Render the camera's view with Phong Shading into an image, whatever the active engine"""
+
+    bl_idname = "phong.render_image"
+    bl_label = "Render to Image"
+
+    image: _image_name("Phong Render")
+
+    def pixels(self, context: Any) -> tuple[Array, Notices]:
+        scene, notices = camera_view(context)
+        return render_passes(context, scene)[Pass.COMBINED], notices
+
+
+class PHONG_OT_compare(_MakesImage, bpy.types.Operator):
+    """Render the camera's view several ways, side by side in a labelled image"""
+
+    bl_idname = "phong.compare"
+    bl_label = "Compare"
+
+    mode: EnumProperty(
+        name="Compare",
+        description="What differs from panel to panel",
+        items=(
+            ("SHADING", "Shadings", "Flat, Gouraud and Phong", 0),
+            ("SPECULAR", "Specular Models", "Phong, Blinn-Phong and Normalized Blinn-Phong", 1),
+            ("TERMS", "Terms", "Ambient + diffuse + specular = result", 2),
+        ),
+    )
+    image: _image_name("Phong Comparison")
+    width: IntProperty(
+        name="Panel Width",
+        description="The most pixels across each panel; the render's own size is not exceeded",
+        default=640,
+        min=16,
+        max=8192,
+        subtype="PIXEL",
+    )
+
+    def pixels(self, context: Any) -> tuple[Array, Notices]:
+        width, height = picture_size(context.scene.render)
+        scale = min(1, self.width / width)
+        scene, notices = camera_view(context, (round(width * scale), max(1, round(height * scale))))
+        return comparison_sheet(context, scene, self.mode), notices
+
+
+CLASSES = (PHONG_OT_use_standard_view, PHONG_OT_render_image, PHONG_OT_compare)

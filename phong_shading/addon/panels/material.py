@@ -1,0 +1,101 @@
+"""The Material tab."""
+
+from typing import Any
+
+import bpy
+
+from ...extract.materials import MAP_NAMES, toon_ramp_node
+from ..presets import MaterialMenu
+from .base import EnginePanel, props
+
+
+class _MaterialPanel(EnginePanel):
+    bl_context = "material"
+    needs = "material"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return super().poll(context) and not context.material.grease_pencil
+
+
+class PHONG_PT_material_preview(_MaterialPanel, bpy.types.Panel):
+    bl_label = "Preview"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        self.layout.template_preview(context.material)
+
+
+class PHONG_PT_material(_MaterialPanel, bpy.types.Panel):
+    bl_label = "Surface"
+
+    def draw_header_preset(self, context: Any) -> None:
+        MaterialMenu.draw_panel_header(self.layout)
+
+    def draw(self, context: Any) -> None:
+        own = context.material.phong
+        props(self.column(), own, "use_custom", "diffuse")
+        lit = self.column(not own.use_unlit)
+        props(lit, own, "use_ambient_from_diffuse", "ambient", "specular", "shininess")
+        props(self.column(), own, "emission", "alpha")
+
+
+class PHONG_PT_material_maps(_MaterialPanel, bpy.types.Panel):
+    bl_label = "Maps"
+    bl_parent_id = "PHONG_PT_material"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        own = context.material.phong
+        self.layout.label(text="Empty slots follow the material's nodes")
+        for name in MAP_NAMES:
+            slot, column = getattr(own, f"{name}_map"), self.column()
+            column.template_ID(slot, "image", open="image.open", text=name.title())
+            if slot.image is not None:
+                props(column, slot, "scale", "offset", "extension")
+                if name == "normal":
+                    column.prop(own, "normal_strength")
+        self.layout.operator("phong.apply_mtl", text="Apply MTL File...", icon="IMPORT")
+
+
+class PHONG_PT_material_toon(_MaterialPanel, bpy.types.Panel):
+    bl_label = "Toon"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw_header(self, context: Any) -> None:
+        self.layout.prop(context.material.phong, "use_toon", text="")
+
+    def draw(self, context: Any) -> None:
+        own, node = context.material.phong, toon_ramp_node(context.material)
+        is_on = own.use_toon or context.scene.phong.use_toon
+        column = self.column(is_on)
+        props(column, own, "toon_highlight", "use_toon_ramp")
+        if own.use_toon_ramp and node is not None:
+            column = self.column(is_on)
+            column.use_property_split = False
+            column.template_color_ramp(node, "color_ramp", expand=True)
+        else:
+            column.prop(own, "toon_bands")
+
+
+class PHONG_PT_material_settings(_MaterialPanel, bpy.types.Panel):
+    bl_label = "Settings"
+
+    def draw(self, context: Any) -> None:
+        own = context.material.phong
+        self.column().prop(own, "use_unlit")
+        props(self.column(not own.use_unlit), own, "shading", "specular_model")
+        column = self.column()
+        column.prop(own, "alpha_mode")
+        if own.alpha_mode == "CUTOUT":
+            column.prop(own, "alpha_cutoff")
+        column.prop(context.material, "use_backface_culling", text="Backface Culling")
+
+
+CLASSES = (
+    PHONG_PT_material_preview,
+    PHONG_PT_material,
+    PHONG_PT_material_maps,
+    PHONG_PT_material_toon,
+    PHONG_PT_material_settings,
+)

@@ -1,0 +1,157 @@
+"""The Render and View Layer tabs."""
+
+from typing import Any
+
+import bpy
+
+from ..operators.render import view_alters_colors
+from ..presets import LookMenu
+from .base import EnginePanel, draw_ray_speed, props
+
+
+class _RenderPanel(EnginePanel):
+    bl_context = "render"
+
+
+class _SwitchedPanel(_RenderPanel):
+    bl_options = {"DEFAULT_CLOSED"}
+    switch: str
+
+    def draw_header(self, context: Any) -> None:
+        self.layout.prop(context.scene.phong, self.switch, text="")
+
+    def body(self, context: Any, **options: Any) -> Any:
+        return self.column(getattr(context.scene.phong, self.switch), **options)
+
+
+class PHONG_PT_shading(_RenderPanel, bpy.types.Panel):
+    bl_label = "Shading"
+
+    def draw_header_preset(self, context: Any) -> None:
+        LookMenu.draw_panel_header(self.layout)
+
+    def draw(self, context: Any) -> None:
+        own = context.scene.phong
+        if view_alters_colors(context.scene):
+            box = self.layout.box()
+            box.label(text="The view transform or dither alters the colors", icon="INFO")
+            box.operator("phong.use_standard_view")
+        column = self.column()
+        column.row().prop(own, "shading", expand=True)
+        props(column, own, "specular_model", "ambient", "samples", "use_toon")
+
+
+class PHONG_PT_model(_RenderPanel, bpy.types.Panel):
+    bl_label = "Model"
+    bl_parent_id = "PHONG_PT_shading"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        own = context.scene.phong
+        props(self.column(), own, "color_space", "normals", "flat_source", "area_samples")
+        switches = "use_local_viewer", "use_two_sided", "use_perspective_correction", "use_clamp"
+        props(self.column(), own, *switches)
+
+
+class PHONG_PT_retro(_RenderPanel, bpy.types.Panel):
+    bl_label = "Retro"
+    bl_parent_id = "PHONG_PT_shading"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        own = context.scene.phong
+        props(self.column(), own, "texture_filter", "use_vertex_snap", "color_depth")
+        self.column(own.color_depth != "FULL").prop(own, "use_dither")
+
+
+class PHONG_PT_shadows(_SwitchedPanel, bpy.types.Panel):
+    bl_label = "Shadows"
+    switch = "use_shadows"
+
+    def draw(self, context: Any) -> None:
+        self.body(context).prop(context.scene.phong, "shadow_samples")
+        draw_ray_speed(self.layout)
+
+
+class PHONG_PT_occlusion(_SwitchedPanel, bpy.types.Panel):
+    bl_label = "Ambient Occlusion"
+    switch = "use_ao"
+
+    def draw(self, context: Any) -> None:
+        props(self.body(context), context.scene.phong, "ao_distance", "ao_samples")
+        draw_ray_speed(self.layout)
+
+
+class PHONG_PT_outlines(_SwitchedPanel, bpy.types.Panel):
+    bl_label = "Outlines"
+    switch = "use_outlines"
+
+    def draw(self, context: Any) -> None:
+        own = context.scene.phong
+        props(self.body(context), own, "outline_width", "outline_color")
+        kinds = "use_outline_silhouettes", "use_outline_boundaries", "use_outline_creases"
+        props(self.body(context, heading="Draw"), own, *kinds)
+        self.column(own.use_outlines and own.use_outline_creases).prop(own, "outline_crease_angle")
+
+
+class PHONG_PT_fog(_RenderPanel, bpy.types.Panel):
+    bl_label = "Fog"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        own, column = context.scene.phong, self.column()
+        column.prop(own, "fog_mode", text="Type")
+        if own.fog_mode == "NONE":
+            return
+        column.prop(own, "fog_color", text="Color")
+        amounts = ("fog_start", "fog_end") if own.fog_mode == "LINEAR" else ("fog_density",)
+        props(column.column(align=True), own, *amounts)
+
+
+class PHONG_PT_film(_RenderPanel, bpy.types.Panel):
+    bl_label = "Film"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        self.column().prop(context.scene.render, "film_transparent", text="Transparent")
+
+
+class PHONG_PT_performance(_RenderPanel, bpy.types.Panel):
+    bl_label = "Performance"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        render = context.scene.render
+        self.column().prop(render, "threads_mode")
+        self.column(render.threads_mode == "FIXED").prop(render, "threads")
+
+
+class PHONG_PT_passes(EnginePanel, bpy.types.Panel):
+    bl_label = "Passes"
+    bl_context = "view_layer"
+
+    def draw(self, context: Any) -> None:
+        layer = context.view_layer
+        data = self.column(heading="Data", align=True)
+        data.prop(layer, "use_pass_z", text="Depth")
+        data.prop(layer, "use_pass_normal")
+        terms = (f"use_pass_{name}" for name in ("ambient", "diffuse", "specular", "emission"))
+        props(self.column(heading="Terms", align=True), layer.phong, *terms)
+        rays = self.column(heading="Rays", align=True)
+        rays.prop(layer, "use_pass_shadow")
+        rays.prop(layer, "use_pass_ambient_occlusion", text="Ambient Occlusion")
+        self.column().prop(layer, "material_override")
+
+
+CLASSES = (
+    PHONG_PT_shading,
+    PHONG_PT_model,
+    PHONG_PT_retro,
+    PHONG_PT_shadows,
+    PHONG_PT_occlusion,
+    PHONG_PT_outlines,
+    PHONG_PT_fog,
+    PHONG_PT_film,
+    PHONG_PT_performance,
+    PHONG_PT_passes,
+)

@@ -1,0 +1,63 @@
+"""Rendering into an Image, whatever the active engine."""
+
+from typing import Any
+
+import bpy
+
+from ..core.errors import PhongError
+from ..core.film import Pass
+from ..core.render import Renderer
+from ..core.scene import Scene
+from ..core.vectors import Array
+from ..core.workers import Workers
+from ..extract.bvh import best_intersector
+
+
+def render_passes(context: Any, scene: Scene, *passes: Pass) -> dict[Pass, Array]:
+    manager = context.window_manager
+    workers = Workers(context.scene.render.threads, on_progress=manager.progress_update)
+    manager.progress_begin(0, 1)
+    try:
+        return Renderer(
+            scene, workers, None, (Pass.COMBINED, *passes), best_intersector()
+        ).picture()
+    finally:
+        manager.progress_end()
+
+
+def check_image_name(name: str) -> None:
+    if not name:
+        raise PhongError("The image needs a name: set Image")
+    image = bpy.data.images.get(name)
+    if image is not None and (image.library or image.source != "GENERATED"):
+        raise PhongError(
+            f"Image '{name}' comes from a file or a library: choose another Image name"
+        )
+
+
+def store_image(name: str, pixels: Array) -> Any:
+    """Put (height, width, 4) linear pixels in the float image of that name, made if need be."""
+    height, width = pixels.shape[:2]
+    image: Any = bpy.data.images.get(name)
+    if image is None:
+        image = bpy.data.images.new(name, width, height, alpha=True, float_buffer=True)
+    elif tuple(image.size) != (width, height) or not image.is_float:
+        linear = bpy.data.images.new(name, 1, 1, float_buffer=True)
+        image.generated_width, image.generated_height = width, height
+        image.use_generated_float = True
+        image.colorspace_settings.name = linear.colorspace_settings.name
+        bpy.data.images.remove(linear)
+    image.use_view_as_render = True
+    image.pixels.foreach_set(pixels.ravel())
+    image.update()
+    return image
+
+
+def show_image(context: Any, image: Any) -> None:
+    """In an Image Editor that is open, or else in a new window."""
+    editors = [area for area in context.screen.areas if area.ui_type == "IMAGE_EDITOR"]
+    if not editors:
+        bpy.ops.wm.window_new()
+        editors = [context.window_manager.windows[-1].screen.areas[0]]
+        editors[0].ui_type = "IMAGE_EDITOR"
+    editors[0].spaces.active.image = image

@@ -1,0 +1,197 @@
+"""`scene.phong.bake` and `mesh.phong`. The bake operators take the same properties as arguments."""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    BoolVectorProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+CONTENTS = (
+    ("COLOR", "Light × Material", "The colour that the render shows", 0),
+    ("LIGHT", "Light Only", "The light as on a white surface, to multiply a texture with", 1),
+    ("AO", "Occlusion Only", "Ambient occlusion: white in the open, dark in corners", 2),
+)
+
+
+def lighting_properties(options: set[str]) -> dict[str, Any]:
+    """What both kinds of bake share."""
+    return {
+        "content": EnumProperty(
+            name="Content", description="What is baked", items=CONTENTS, options=options
+        ),
+        "use_specular": BoolProperty(
+            name="Specular",
+            description="Include highlights, as seen from the scene's camera",
+            options=options,
+        ),
+        "use_flat": BoolProperty(
+            name="Flat", description="Give each polygon one colour", options=options
+        ),
+        "scale": FloatProperty(
+            name="Scale",
+            description="Multiplies the result. Use 0.5 where the game takes half as full light",
+            default=1.0,
+            min=0.0,
+            max=1000.0,
+            soft_max=2.0,
+            options=options,
+        ),
+    }
+
+
+def vertex_properties(options: set[str]) -> dict[str, Any]:
+    return {
+        "attribute": StringProperty(
+            name="Attribute",
+            description="The colour attribute to write. It is made if it is not there",
+            default="Lighting",
+            options=options,
+        ),
+        "domain": EnumProperty(
+            name="Domain",
+            description="Where the colours are stored. Choosing this converts an existing attribute",
+            items=(
+                ("CORNER", "Face Corner", "Hard edges and material borders stay sharp", 0),
+                ("POINT", "Vertex", "One colour a vertex: the mean of its corners", 1),
+            ),
+            options=options,
+        ),
+        "data_type": EnumProperty(
+            name="Data Type",
+            description="How the colours are stored. Choosing this converts an existing attribute",
+            items=(
+                ("BYTE_COLOR", "Byte Color", "8 bits a channel, sRGB, from 0 to 1", 0),
+                ("FLOAT_COLOR", "Color", "32-bit floats, linear, of any brightness", 1),
+            ),
+            options=options,
+        ),
+        "blend": EnumProperty(
+            name="Blend",
+            description="How the bake is combined with another attribute",
+            items=(
+                ("REPLACE", "Replace", "Write the bake alone", 0),
+                ("MULTIPLY", "Multiply", "The other attribute times the bake", 1),
+                ("ADD", "Add", "The other attribute plus the bake", 2),
+                ("MIX", "Mix", "From the other attribute towards the bake, by the factor", 3),
+            ),
+            options=options,
+        ),
+        "source": StringProperty(
+            name="With",
+            description="The colour attribute to combine with, such as your painted colours",
+            options=options,
+        ),
+        "factor": FloatProperty(
+            name="Factor",
+            description="The bake's share of the mix",
+            default=0.5,
+            min=0.0,
+            max=1.0,
+            subtype="FACTOR",
+            options=options,
+        ),
+        "channels": BoolVectorProperty(
+            name="Channels",
+            description="Which of red, green, blue and alpha are written. Alpha gets the brightness",
+            size=4,
+            default=(True, True, True, False),
+            options=options,
+        ),
+        "use_selected_faces": BoolProperty(
+            name="Selected Faces Only",
+            description="Leave the colours of unselected faces as they are",
+            options=options,
+        ),
+        "linked_duplicates": EnumProperty(
+            name="Linked Duplicates",
+            description="What to do with objects that share their mesh",
+            items=(
+                ("SINGLE_USER", "Make Single-User", "Give each its own mesh, and its own light", 0),
+                ("SKIP", "Skip", "Leave them unbaked", 1),
+            ),
+            options=options,
+        ),
+        "use_applied_copy": BoolProperty(
+            name="Applied Copy",
+            description="Where modifiers change the topology, bake onto a copy that has them "
+            "applied, and hide the original",
+            options=options,
+        ),
+    }
+
+
+def image_properties(options: set[str]) -> dict[str, Any]:
+    def side(name: str) -> Any:
+        return IntProperty(
+            name=name,
+            description="Size of a new image. An existing image keeps its own",
+            default=1024,
+            min=1,
+            max=16384,
+            subtype="PIXEL",
+            options=options,
+        )
+
+    return {
+        "image": StringProperty(
+            name="Image",
+            description="The image to write. It is made if it is not there",
+            default="Lighting",
+            options=options,
+        ),
+        "width": side("Width"),
+        "height": side("Height"),
+        "margin": IntProperty(
+            name="Margin",
+            description="How far the colours spread beyond the UV islands, to hide seams",
+            default=8,
+            min=0,
+            max=256,
+            subtype="PIXEL",
+            options=options,
+        ),
+        "uv_map": StringProperty(
+            name="UV Map",
+            description="The UV map to bake through; if empty, the active one",
+            options=options,
+        ),
+    }
+
+
+class PHONG_PG_bake(bpy.types.PropertyGroup):
+    __annotations__ = {
+        **lighting_properties(set()),
+        **vertex_properties(set()),
+        **image_properties(set()),
+        "light_collection": PointerProperty(
+            type=bpy.types.Collection,
+            name="Lamps",
+            description="Use only this collection's lamps, even if it is hidden; if empty, all",
+        ),
+        "export_format": EnumProperty(
+            name="Format",
+            description="The kind of file that Export offers",
+            items=(
+                ("GLTF", "glTF", "For Godot, three.js and N64 tools", 0),
+                ("FBX", "FBX", "For Unity and Unreal", 1),
+                ("PLY", "PLY", "Plain coloured vertices", 2),
+            ),
+            options=set(),
+        ),
+    }
+
+
+class PHONG_PG_mesh(bpy.types.PropertyGroup):
+    baked_attribute: StringProperty(
+        name="Baked Attribute", description="The attribute that the last bake wrote"
+    )
+    baked_content: EnumProperty(
+        name="Baked Content", description="What the last bake wrote", items=CONTENTS, options=set()
+    )

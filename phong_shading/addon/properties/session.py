@@ -1,0 +1,50 @@
+"""`window_manager.phong`: results that are shown, and not saved."""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+
+def _triple(name: str, description: str) -> Any:
+    return FloatVectorProperty(name=name, description=description, size=3, precision=4)
+
+
+class PHONG_PG_probe_lamp(bpy.types.PropertyGroup):
+    to_lamp: _triple("l", "Towards the lamp")
+    reflected: _triple("r", "The lamp's direction mirrored about the normal")
+    halfway: _triple("h", "Halfway between the lamp and the eye")
+    reach: FloatProperty(name="Reach", description="Attenuation × spot, before shadows")
+    diffuse: _triple("Diffuse", "This lamp's diffuse term")
+    specular: _triple("Specular", "This lamp's specular term")
+
+
+class PHONG_PG_probe(bpy.types.PropertyGroup):
+    is_valid: BoolProperty(name="Valid", description="A point has been probed")
+    object: StringProperty(name="Object", description="The object that fills most of the pixel")
+    material: StringProperty(name="Material", description="Its material there")
+    position: _triple("Position", "The point, in world space")
+    normal: _triple("n", "The shading normal")
+    view: _triple("v", "Towards the eye")
+    ambient: _triple("Ambient", "The ambient term")
+    emission: _triple("Emission", "The emitted or unlit colour")
+    lamps: CollectionProperty(
+        type=PHONG_PG_probe_lamp, name="Lamps", description="Each lamp's part"
+    )
+    adjustment: _triple("Adjustment", "What clamp, toon, fog, outlines and the background changed")
+    color: _triple("Color", "The sum of all the terms, in the working colour space")
+    pixel: FloatVectorProperty(name="Pixel", description="The rendered RGBA, scene-linear", size=4)
+
+
+class PHONG_PG_session(bpy.types.PropertyGroup):
+    probe: PointerProperty(type=PHONG_PG_probe, name="Probe", description="The last probe")
+    coarse_objects: StringProperty(
+        name="Coarse Objects", description="Those of the last bake whose faces were too large"
+    )

@@ -1,0 +1,95 @@
+"""The command line's options."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from pathlib import Path
+from typing import Any, NoReturn
+
+_INPUTS = "a .blend, .glb, .gltf, .obj, .fbx, .ply or .stl file"
+_LAST_FRAME = 1_048_574  # Blender's
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see '{self.prog} --help')\n")
+
+
+def _size(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)[x×](\d+)", text.lower())
+    if match is None or not all(4 <= int(side) <= 65536 for side in match.groups()):
+        raise ArgumentTypeError(f"'{text}' is no size: write WIDTHxHEIGHT, each from 4 to 65536")
+    return int(match[1]), int(match[2])
+
+
+def _frames(text: str) -> list[int]:
+    frames: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"(\d+)(?:(?:-|\.\.)(\d+))?", part.strip())
+        if match is None or not int(match[1]) <= int(match[2] or match[1]) <= _LAST_FRAME:
+            raise ArgumentTypeError(f"'{text}' is no list of frames: write it like 1,5,10-20")
+        frames += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return list(dict.fromkeys(frames))
+
+
+def _threads(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= 1024):
+        raise ArgumentTypeError(f"'{text}' is no number of threads: give one from 1 to 1024")
+    return int(text)
+
+
+def _choice(group: Any, flag: str, choices: str, explanation: str) -> None:
+    group.add_argument(flag, choices=choices.split(), type=str.lower, help=explanation)
+
+
+def _add_shared(command: ArgumentParser, outputs: str) -> None:
+    command.add_argument("input", type=Path, help=_INPUTS)
+    command.add_argument("-o", "--output", type=Path, required=True, help=outputs)
+    command.add_argument(
+        "--overwrite-input", action="store_true", help="let the output replace an input file"
+    )
+    command.add_argument("--threads", type=_threads, help="default: the file's, or every core")
+    command.add_argument("--camera", metavar="NAME", help="the camera object to look through")
+    group = command.add_argument_group("lighting", "What is not given stays as the file has it.")
+    _choice(group, "--look", "textbook opengl playstation nintendo-64 toon", "a set of settings")
+    _choice(group, "--shading", "flat gouraud phong", "where the light is evaluated")
+    _choice(group, "--specular-model", "phong blinn-phong normalized-blinn-phong", "the highlight")
+    group.add_argument("--shadows", action=BooleanOptionalAction, help="ray-cast shadows")
+    group.add_argument("--ao", action=BooleanOptionalAction, help="ambient occlusion")
+
+
+def parser(program: str) -> ArgumentParser:
+    root = _Parser(
+        prog=program,
+        description="Flat, Gouraud and Phong shading with Blender, and no GPU. A file with no "
+        "camera or lamps is given some. Scripts in a .blend file are never run.",
+        epilog=f"example: {program} render model.obj -o model.png --shadows",
+    )
+    commands = root.add_subparsers(dest="command", required=True)
+
+    render = commands.add_parser("render", help="render a file to a picture")
+    _add_shared(render, "a .png, .jpg, .exr, .tga, .tif, .bmp or .webp; #### is the frame number")
+    group = render.add_argument_group("picture")
+    group.add_argument("--size", type=_size, metavar="WxH", help="in pixels, such as 1920x1080")
+    group.add_argument("--frames", type=_frames, help="such as 1,5,10-20; default: the current one")
+    _choice(group, "--samples", "1 4 8 16", "anti-aliasing")
+    group.add_argument("--transparent", action=BooleanOptionalAction, help="no background")
+
+    bake = commands.add_parser("bake", help="bake a file's lighting into its vertex colours")
+    _add_shared(bake, "a .blend, .glb, .fbx or .ply")
+    group = bake.add_argument_group("bake")
+    _choice(group, "--content", "color light ao", "light × material, light alone, or occlusion")
+    _choice(group, "--target", "gltf fbx ply n64", "store the colours as that target wants them")
+    group.add_argument("--attribute", metavar="NAME", help="the colour attribute to write")
+    group.add_argument("--objects", nargs="+", metavar="NAME", help="default: every visible mesh")
+    group.add_argument("--frame", type=int, help="default: the current one")
+    group.add_argument(
+        "--specular", action=BooleanOptionalAction, help="highlights, from the camera"
+    )
+    group.add_argument("--apply-modifiers", action="store_true", help="bake onto applied copies")
+
+    demo = commands.add_parser("demo", help="render the three shadings side by side")
+    demo.add_argument(
+        "-o", "--output", type=Path, default=Path("demo.png"), help="default: demo.png"
+    )
+    demo.add_argument("--size", type=_size, metavar="WxH", help="default: 1500x600")
+    return root

@@ -1,0 +1,192 @@
+"""What each command does. Beyond loading and staging, they use the add-on as a script would."""
+
+import re
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from .. import addon
+from ..addon.animation_cache import frames_of_one_animation
+from ..addon.baking.export import EXTENSIONS
+from ..addon.capture import ENGINE_ID
+from ..addon.files import check_writable, written_whole
+from ..core.errors import PhongError
+from ..extract import compat
+from ..extract.notices import Notices, listed
+from . import demo, staging
+from .loading import load
+
+_PICTURE_FORMATS = {
+    ".png": "PNG",
+    ".jpg": "JPEG",
+    ".jpeg": "JPEG",
+    ".exr": "OPEN_EXR",
+    ".tga": "TARGA",
+    ".tif": "TIFF",
+    ".tiff": "TIFF",
+    ".bmp": "BMP",
+    ".webp": "WEBP",
+}
+_BAKE_FORMATS = (".blend", *EXTENSIONS.values())
+_IMPORTED_SIZE = (1280, 960)
+
+context: Any = bpy.context
+operators: Any = bpy.ops
+
+
+def run(options: Namespace) -> None:
+    addon.register()
+    output = options.output.absolute()
+    formats = _BAKE_FORMATS if options.command == "bake" else _PICTURE_FORMATS
+    if output.suffix.lower() not in formats:
+        raise PhongError(f"Cannot write '{output.name}': end the name with {', '.join(formats)}")
+    if options.command == "demo":
+        demo.build()
+        _set_size(options.size or demo.SIZE)
+        operators.phong.use_standard_view()
+        _render({1: output})
+    elif options.command == "render":
+        _render_file(options, output)
+    else:
+        _bake_file(options, output)
+
+
+def _render_file(options: Namespace, output: Path) -> None:
+    sources, is_imported = _open(options)
+    scene = context.scene
+    frames = options.frames or [scene.frame_current]
+    outputs = {frame: _numbered(output, frame, len(frames) > 1) for frame in frames}
+    _check_outputs(list(outputs.values()), sources, options)
+    if options.size or is_imported:
+        _set_size(options.size or _IMPORTED_SIZE)
+    _assign(scene.phong, samples=options.samples)
+    _assign(scene.render, film_transparent=options.transparent)
+    scene.frame_set(frames[0])
+    staging.complete(context, True, is_imported)
+    _render(outputs)
+
+
+def _bake_file(options: Namespace, output: Path) -> None:
+    sources, is_imported = _open(options)
+    _check_outputs([output], sources, options)
+    if options.frame is not None:
+        context.scene.frame_set(options.frame)
+    staging.complete(context, bool(options.specular), is_imported)
+    _select(options.objects)
+    if options.target:
+        operators.phong.apply_target(target=_constant(options.target))
+    elif output.suffix.lower() == ".glb" and is_imported:
+        operators.phong.apply_target(target="GLTF")
+    _assign(
+        context.scene.phong.bake,
+        content=_constant(options.content),
+        attribute=options.attribute,
+        use_specular=options.specular,
+        use_flat=options.shading == "flat" if options.shading else None,
+        use_applied_copy=options.apply_modifiers or None,
+    )
+    operators.phong.bake_vertex_colors()
+    if output.suffix.lower() == ".blend":
+        with written_whole(output) as scratch:
+            operators.wm.save_as_mainfile(filepath=str(scratch), copy=True)
+    else:
+        operators.phong.export_baked(filepath=str(output))
+    print(f"Wrote {output}")
+
+
+def _open(options: Namespace) -> tuple[list[Path], bool]:
+    """Load the input and apply the options that both commands share."""
+    notices = Notices()
+    sources = load(options.input.absolute(), notices)
+    for warning in notices:
+        print(f"warning: {warning}", file=sys.stderr)
+    scene = context.scene
+    is_imported = options.input.suffix.lower() != ".blend"
+    if context.mode != "OBJECT":
+        operators.object.mode_set(mode="OBJECT")
+    if is_imported:
+        staging.set_backdrop(scene)
+    if is_imported or options.look:
+        operators.phong.use_standard_view()
+    if options.look:
+        operators.phong.apply_look(look=_constant(options.look))
+    _assign(
+        scene.phong,
+        shading=_constant(options.shading),
+        specular_model=_constant(options.specular_model),
+        use_shadows=options.shadows,
+        use_ao=options.ao,
+    )
+    if options.threads:
+        _assign(scene.render, threads_mode="FIXED", threads=options.threads)
+    staging.choose_camera(scene, options.camera)
+    return sources, is_imported
+
+
+def _constant(choice: str | None) -> str | None:
+    return choice and choice.upper().replace("-", "_")
+
+
+def _assign(owner: Any, **values: Any) -> None:
+    for name, value in values.items():
+        if value is not None:
+            setattr(owner, name, value)
+
+
+def _set_size(size: tuple[int, int]) -> None:
+    render = context.scene.render
+    render.resolution_x, render.resolution_y, render.resolution_percentage = *size, 100
+
+
+def _numbered(output: Path, frame: int, is_one_of_many: bool) -> Path:
+    stem = f"{output.stem}_####" if is_one_of_many and "#" not in output.stem else output.stem
+    return output.with_stem(re.sub("#+", lambda marks: f"{frame:0{len(marks[0])}}", stem))
+
+
+def _check_outputs(outputs: list[Path], sources: list[Path], options: Namespace) -> None:
+    existing = [source for source in sources if source.is_file()]
+    for output in (output for output in outputs if output.exists()):
+        if not options.overwrite_input and any(output.samefile(source) for source in existing):
+            raise PhongError(
+                f"'{output.name}' is an input: choose another output, or add --overwrite-input"
+            )
+    check_writable(outputs[0])
+
+
+def _select(names: list[str] | None) -> None:
+    objects = context.view_layer.objects
+    unknown = [name for name in names or () if name not in objects]
+    if unknown:
+        raise PhongError(f"The scene has no object {listed(unknown)}: check --objects")
+    meshes = [obj for obj in objects if obj.type == "MESH" and obj.visible_get()]
+    local = [obj for obj in meshes if not (obj.hide_render or obj.library or obj.data.library)]
+    chosen = [objects[name] for name in names] if names else local
+    if not chosen:
+        raise PhongError("The file has no visible mesh of its own to bake")
+    for obj in chosen:
+        obj.hide_select = obj.hide_viewport = False
+        obj.hide_set(False)
+    for obj in objects:
+        obj.select_set(obj in chosen)
+    objects.active = chosen[0]
+
+
+def _render(outputs: dict[int, Path]) -> None:
+    scene = context.scene
+    render, settings = scene.render, scene.render.image_settings
+    render.engine, render.use_freestyle, render.use_sequencer = ENGINE_ID, False, False
+    file_format = _PICTURE_FORMATS[next(iter(outputs.values())).suffix.lower()]
+    compat.choose_file_format(settings, file_format)
+    settings.color_mode = "RGB" if file_format in ("JPEG", "BMP") else "RGBA"
+    with frames_of_one_animation():
+        for number, (frame, output) in enumerate(outputs.items(), 1):
+            scene.frame_set(frame)
+            operators.render.render()
+            result = next(image for image in bpy.data.images if image.type == "RENDER_RESULT")
+            with written_whole(output) as scratch:
+                result.save_render(str(scratch), scene=scene)
+            count = f" ({number} of {len(outputs)})" if len(outputs) > 1 else ""
+            print(f"Wrote {output}{count}", flush=True)

@@ -1,0 +1,107 @@
+"""A camera, lamps and a backdrop for files that have none."""
+
+from math import radians
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Euler, Matrix, Vector
+
+from ..addon.capture import with_render_depsgraph
+from ..core.errors import PhongError
+from ..core.vectors import Array
+from ..core.world import World
+from ..extract import compat
+from ..extract.cameras import picture_size
+from ..extract.notices import listed
+from ..extract.scene import SceneReader
+
+BACKDROP = (0.045, 0.05, 0.06)
+_THREE_QUARTER_VIEW = Euler((radians(72), 0, radians(24)))
+_FRAME_FILL = 0.9
+_RIG_AMBIENT = 0.1
+# Suns, so that the size of the model does not matter: strength, colour, and the way to each as
+# the camera sees it. Only the first casts shadows.
+_RIG = {
+    "Key": (2.5, (1.0, 0.96, 0.9), (-0.55, 0.6, 0.65)),
+    "Fill": (0.7, (0.8, 0.88, 1.0), (0.85, 0.0, 0.5)),
+    "Rim": (0.9, (1.0, 1.0, 1.0), (0.5, 0.6, -0.65)),
+}
+
+
+def add_object(data: Any, **values: Any) -> Any:
+    obj = bpy.data.objects.new(data.name, data)
+    for name, value in values.items():
+        setattr(obj, name, value)
+    context: Any = bpy.context
+    context.scene.collection.objects.link(obj)
+    return obj
+
+
+def set_backdrop(scene: Any, color: tuple[float, float, float] = BACKDROP) -> None:
+    scene.world = bpy.data.worlds.new("Backdrop")
+    scene.world.color = scene.phong.fog_color = color
+    nodes = compat.ensure_node_tree(scene.world).nodes
+    next(n for n in nodes if n.type == "BACKGROUND").inputs["Color"].default_value = (*color, 1)
+
+
+def choose_camera(scene: Any, name: str | None) -> None:
+    cameras = [obj for obj in scene.objects if obj.type == "CAMERA"]
+    if name is None:
+        scene.camera = scene.camera or next(iter(cameras), None)
+        return
+    if name not in [camera.name for camera in cameras]:
+        known = f"it has {listed([c.name for c in cameras])}" if cameras else "leave --camera out"
+        raise PhongError(f"The scene has no camera '{name}': {known}")
+    scene.camera = scene.objects[name]
+    for marker in scene.timeline_markers:
+        marker.camera = None
+
+
+def complete(context: Any, needs_camera: bool, is_imported: bool) -> None:
+    """Add what is missing. An imported file's fog and occlusion are scaled to its size."""
+    scene = context.scene
+    read = with_render_depsgraph(context, SceneReader().read)
+    boxes = World([batch for batch in read.instances if batch.is_visible]).instance_boxes
+    points = boxes.transpose(1, 0, 2).reshape(3, -1) if boxes.size else np.array([[-1.0, 1.0]] * 3)
+    centre = (points.min(1) + points.max(1)) / 2
+    radius = float(np.linalg.norm(points.T - centre, axis=1).max()) or 1.0
+    if needs_camera and scene.camera is None:
+        scene.camera = _framing_camera(points, centre, radius, picture_size(scene.render))
+    context.view_layer.update()
+    if not read.lamps:
+        view = scene.camera.matrix_world if scene.camera else _THREE_QUARTER_VIEW.to_matrix()
+        _add_rig(scene, view.to_quaternion())
+    if is_imported:
+        scene.phong.ao_distance = 0.3 * radius
+        if scene.camera is not None:
+            distance = (scene.camera.matrix_world.translation - Vector(centre)).length
+            scene.phong.fog_start, scene.phong.fog_end = (
+                distance - radius / 2,
+                distance + 2 * radius,
+            )
+
+
+def _framing_camera(points: Array, centre: Array, radius: float, size: tuple[int, int]) -> Any:
+    lens: Any = bpy.data.cameras.new("Camera")
+    axes = np.array(_THREE_QUARTER_VIEW.to_matrix())
+    local = axes.T @ (points - centre[:, None])
+    slopes = _FRAME_FILL * lens.sensor_width / (2 * lens.lens) * np.array(size) / max(size)
+    # Slide each side of the view's pyramid in until it touches; the camera is where they meet.
+    high, low = ((sign * local[:2] + slopes[:, None] * local[2]).max(1) for sign in (1, -1))
+    distance = max(float(((high + low) / (2 * slopes)).max()), local[2].max() + 0.1 * radius)
+    place = centre + axes @ [*((high - low) / 2), distance]
+    lens.clip_start, lens.clip_end = 0.01 * radius, 100 * radius + distance
+    matrix = Matrix.LocRotScale(place.tolist(), _THREE_QUARTER_VIEW, None)
+    return add_object(lens, matrix_world=matrix)
+
+
+def _add_rig(scene: Any, view: Any) -> None:
+    for number, (name, (strength, color, direction)) in enumerate(_RIG.items()):
+        sun: Any = bpy.data.lights.new(name, "SUN")
+        sun.energy, sun.color, sun.angle, sun.use_shadow = strength, color, radians(4), number == 0
+        add_object(
+            sun, rotation_euler=(view @ Vector(direction)).to_track_quat("Z", "Y").to_euler()
+        )
+    if not scene.phong.is_property_set("ambient"):
+        scene.phong.ambient = (_RIG_AMBIENT,) * 3

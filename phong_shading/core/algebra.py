@@ -1,0 +1,88 @@
+"""Building map expressions, with whatever is constant worked out on the way."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .color import LUMINANCE
+from .maps import LARGEST_VALUE, Constant, Map, Operation, Operator, Scalar, Triple, apply_operator
+
+
+def triple(values: Sequence[float]) -> Triple:
+    red, green, blue = np.nan_to_num(np.array(values[:3], float)).clip(
+        -LARGEST_VALUE, LARGEST_VALUE
+    )
+    return float(red), float(green), float(blue)
+
+
+def number(value: float) -> Constant:
+    return Constant(triple([value] * 3))
+
+
+def color(values: Sequence[float]) -> Constant:
+    return Constant(triple(values), is_color=True)
+
+
+ZERO, ONE = number(0), number(1)
+
+
+def equals(expression: Map, value: float) -> bool:
+    return isinstance(expression, Constant) and expression.value == (value,) * 3
+
+
+def operate(operator: Operator, left: Map, right: Map) -> Map:
+    if isinstance(left, Constant) and isinstance(right, Constant):
+        value = apply_operator(operator, np.array(left.value), np.array(right.value))
+        return Constant(triple(value.tolist()), left.is_color or right.is_color)
+    for one, other in ((left, right), (right, left)):
+        if operator is Operator.MULTIPLY and equals(one, 0):
+            return ZERO
+        if equals(one, 1 if operator is Operator.MULTIPLY else 0) and operator in (
+            Operator.MULTIPLY,
+            Operator.ADD,
+        ):
+            return other
+    return Operation(operator, left, right)
+
+
+def add(left: Map, right: Map) -> Map:
+    return operate(Operator.ADD, left, right)
+
+
+def subtract(left: Map, right: Map) -> Map:
+    return operate(Operator.SUBTRACT, left, right)
+
+
+def multiply(left: Map, right: Map) -> Map:
+    return operate(Operator.MULTIPLY, left, right)
+
+
+def divide(left: Map, right: Map) -> Map:
+    return operate(Operator.DIVIDE, left, right)
+
+
+def clamp(value: Map, low: Map = ZERO, high: Map = ONE) -> Map:
+    return operate(Operator.MINIMUM, operate(Operator.MAXIMUM, value, low), high)
+
+
+def mix(first: Map, second: Map, factor: Map) -> Map:
+    if first == second:
+        return first
+    return add(multiply(first, subtract(ONE, factor)), multiply(second, factor))
+
+
+def scalar(source: Map, weights: Triple = LUMINANCE) -> Map:
+    if isinstance(source, Constant):
+        return number(float(np.dot(source.value, weights)))
+    return Scalar(source, weights)
+
+
+def factored(expression: Map) -> tuple[Triple, Map | None]:
+    """A constant, and what varies (if anything), whose product is `expression`."""
+    if isinstance(expression, Constant):
+        return expression.value, None
+    if not (isinstance(expression, Operation) and expression.operator is Operator.MULTIPLY):
+        return ONE.value, expression
+    (a, left), (b, right) = factored(expression.left), factored(expression.right)
+    varying = multiply(left or ONE, right or ONE)
+    return triple(np.multiply(a, b).tolist()), None if isinstance(varying, Constant) else varying

@@ -1,0 +1,59 @@
+"""Finding faces too large for their corners to catch a nearby lamp or a shadow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .indexing import compact, gather
+from .maps import MaterialMaps
+from .scene import Shading
+from .shading import Shader
+from .surface import Surface
+from .vectors import Array, cross, length, transform
+from .world import Triangles
+
+# The largest triangles are the ones at risk, and checking only those keeps the bake fast.
+_CHECKED_TRIANGLES = 2000
+_SMALLEST_AREA = 0.05  # m²
+_VISIBLE_ERROR = 0.15
+_WRONG_SHARE = 0.08
+
+
+def _probe_weights(side: int = 5) -> Array:
+    """(2, n) barycentric weights on an even grid inside a triangle."""
+    grid = np.array([cell for cell in np.ndindex(side, side) if sum(cell) < side], np.float32)
+    return (grid.T + 1 / 3) / np.float32(side)
+
+
+def coarse_faces(shader: Shader) -> Array:
+    """The faces on which light interpolated from the corners differs plainly from the true light.
+
+    `shader` has a world of one instance. Occlusion and textures are left out of the comparison.
+    """
+    world = shader.world
+    mesh = world.meshes[0]
+    a, b, c = (gather(mesh.positions, mesh.corner_vertex[row]) for row in mesh.triangles)
+    axes = world.matrices[:, :3]
+    area = length(cross(transform(axes, b - a), transform(axes, c - a))) / 2
+    large = np.flatnonzero(area > _SMALLEST_AREA)
+    large = np.sort(large[np.argsort(-area[large], kind="stable")[:_CHECKED_TRIANGLES]])
+    triangles = Triangles(world, np.zeros(len(large), np.intp), large)
+    grid = _probe_weights()
+    owner = np.arange(len(large)).repeat(grid.shape[1])
+    weights = np.tile(grid, len(large))
+    is_wrong = np.zeros(len(owner), bool)
+    shader = shader.with_settings(replace(shader.settings, use_ao=False))
+    for program, where in shader.palette.programs(triangles.material, owner):
+        if program.is_unlit or program.shading is Shading.FLAT:
+            continue
+        used, alike = compact(owner[where], len(large))
+        surface = Surface(triangles[used], alike, weights[:, where])
+        plain = replace(program, toon=None, specular_model=None, maps=MaterialMaps())
+        nowhere = np.zeros(len(alike))
+        true, interpolated = (
+            shader.shade(replace(plain, shading=shading), surface, nowhere, nowhere).color
+            for shading in (Shading.PHONG, Shading.GOURAUD)
+        )
+        is_wrong[where] = np.abs(true - interpolated).max(0) > _VISIBLE_ERROR
+    share = is_wrong.reshape(-1, grid.shape[1]).mean(1)
+    return np.unique(triangles.face[share > _WRONG_SHARE])

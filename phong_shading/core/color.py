@@ -1,0 +1,62 @@
+"""Between Blender's scene-linear colours and the space that the equations run in."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+
+from .vectors import Array, column
+
+LUMINANCE = (0.2126, 0.7152, 0.0722)
+
+# The 4×4 Bayer matrix, as thresholds in (0, 1).
+DITHER_THRESHOLDS = (
+    np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]], np.float32) + 0.5
+) / 16
+_LEVELS_15_BIT = 31
+# Keeps the decoded value of an absurdly bright pixel inside float32.
+_BRIGHTEST_ENCODED = 1e12
+
+
+def srgb_encode(linear: Array) -> Array:
+    curve = 1.055 * np.maximum(linear, 0.0031308) ** (1 / 2.4) - 0.055
+    return np.where(linear <= 0.0031308, linear * 12.92, curve)
+
+
+def srgb_decode(encoded: Array) -> Array:
+    curve = ((np.clip(encoded, 0.04045, _BRIGHTEST_ENCODED) + 0.055) / 1.055) ** 2.4
+    return np.where(encoded <= 0.04045, encoded / 12.92, curve)
+
+
+class ColorSpace(Enum):
+    LINEAR = "LINEAR"
+    DISPLAY = "DISPLAY"
+
+    def encode(self, linear: Array) -> Array:
+        return srgb_encode(linear) if self is ColorSpace.DISPLAY else linear
+
+    def decode(self, working: Array) -> Array:
+        return srgb_decode(working) if self is ColorSpace.DISPLAY else working
+
+    def swatch(self, linear: Sequence[float]) -> Array:
+        """A stored colour in this space, (3, 1)."""
+        return self.encode(column(linear))
+
+    def lamp_color(self, linear: Sequence[float]) -> Array:
+        """A lamp's colour in this space, (3, 1).
+
+        What lies above 1 is power, there to be divided by distance, so it is not encoded.
+        """
+        power = max(1.0, *linear)
+        return self.encode(column(linear) / power) * power
+
+
+def quantize_15_bit(encoded: Array, x: int, y: int, dither: bool) -> Array:
+    """Reduce sRGB values (3, rows, columns), whose first pixel is (x, y), to 5 bits a channel."""
+    threshold: Array | float = 0.5
+    if dither:
+        rows, columns = encoded.shape[1:]
+        threshold = DITHER_THRESHOLDS[
+            np.ix_((y + np.arange(rows)) % 4, (x + np.arange(columns)) % 4)
+        ]
+    return np.floor(encoded.clip(0, 1) * _LEVELS_15_BIT + threshold) / _LEVELS_15_BIT

@@ -1,0 +1,65 @@
+"""Lamps reduced to what the equations use: points and directions with working-space colours."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .sampling import area_grid
+from .scene import Lamp, LampKind, Settings
+from .vectors import Array, column, normalize
+
+
+@dataclass(frozen=True, eq=False)
+class Emitter:
+    """A sun, a point, a spot or one sample of an area lamp. Vectors are (3, 1)."""
+
+    lamp: Lamp
+    position: Array  # float64, world
+    axis: Array  # the lamp's -Z
+    diffuse: Array
+    specular: Array
+    attenuation: tuple[float, float, float]
+    to_cone: Array | None = None  # (3, 3, 1), when scale has made a spot's cone elliptical
+    cell: tuple[Array, Array] | None = None  # the sides of an area sample's share of its lamp
+
+
+def emitters_of(lamp: Lamp, settings: Settings) -> list[Emitter]:
+    axes = lamp.matrix[:3, :3]
+    space = settings.color_space
+    emitter = Emitter(
+        lamp,
+        position=lamp.matrix[:3, 3:],
+        axis=column(-normalize(axes[:, 2:])),
+        diffuse=space.lamp_color(lamp.diffuse),
+        specular=space.lamp_color(lamp.specular),
+        attenuation=lamp.attenuation if any(lamp.attenuation) else (1.0, 0.0, 0.0),
+    )
+    if lamp.kind is LampKind.SPOT:
+        return [replace(emitter, to_cone=_cone_matrix(axes))]
+    if lamp.kind is not LampKind.AREA:
+        return [emitter]
+    side = settings.area_samples
+    sides = axes[:, :2] * lamp.area_size
+    shared = replace(
+        emitter,
+        diffuse=emitter.diffuse / side**2,
+        specular=emitter.specular / side**2,
+        cell=(column(sides[:, 0] / side), column(sides[:, 1] / side)),
+    )
+    return [
+        replace(shared, position=emitter.position + offset[:, None])
+        for offset in (sides @ area_grid(side, lamp.is_round)).T
+    ]
+
+
+def _cone_matrix(axes: Array) -> Array | None:
+    scales = np.linalg.svd(axes, compute_uv=False)
+    if scales[2] > 0.9999 * scales[0] or scales[2] <= 1e-6 * scales[0]:
+        return None
+    return (np.linalg.inv(axes) * scales[0]).astype(np.float32)[:, :, None]
+
+
+def ambient_light(lamps: tuple[Lamp, ...], settings: Settings) -> Array:
+    """A + Σ L_a, (3, 1)."""
+    space = settings.color_space
+    return sum((space.lamp_color(lamp.ambient) for lamp in lamps), space.swatch(settings.ambient))

@@ -1,0 +1,146 @@
+"""A tile's pixels: shaded fragments are added up here, and finished into Blender's passes."""
+
+from enum import Enum
+
+import numpy as np
+
+from .color import ColorSpace, quantize_15_bit, srgb_decode, srgb_encode
+from .indexing import keep_greatest, sum_by
+from .projection import Box
+from .scene import Scene
+from .vectors import TINY, Array, column, normalize
+
+NO_DEPTH = 1e10  # what Blender's own engines write where there is no surface
+
+
+class Pass(Enum):
+    """The value is the name in Blender, then the channels."""
+
+    COMBINED = "Combined", "RGBA"
+    AMBIENT = "Ambient", "RGB"
+    DIFFUSE = "Diffuse", "RGB"
+    SPECULAR = "Specular", "RGB"
+    EMISSION = "Emission", "RGB"
+    SHADOW = "Shadow", "RGB"
+    AO = "AO", "RGB"
+    NORMAL = "Normal", "XYZ"
+    DEPTH = "Depth", "Z"
+
+    @property
+    def label(self) -> str:
+        return self.value[0]
+
+    @property
+    def channels(self) -> str:
+        return self.value[1]
+
+
+class Extra(Enum):
+    """What the film keeps besides the passes."""
+
+    COVER = "how much of the pixel surfaces fill"
+    HOLDOUT = "how much of that is held out"
+    STEPS = "see Light.steps"
+
+
+Layer = Pass | Extra
+TERM_PASSES = (Pass.AMBIENT, Pass.DIFFUSE, Pass.SPECULAR, Pass.EMISSION)
+
+
+class Film:
+    """Layers of (k, pixels) sums, weighted by coverage, in the working colour space."""
+
+    def __init__(self, box: Box) -> None:
+        self.box = box
+        self._layers: dict[Layer, Array] = {}
+
+    def __contains__(self, layer: Layer) -> bool:
+        return layer in self._layers
+
+    def layer(self, layer: Layer) -> Array:
+        if layer not in self._layers:
+            is_vector = isinstance(layer, Pass) and layer not in (Pass.SHADOW, Pass.AO, Pass.DEPTH)
+            self._layers[layer] = np.zeros((3 if is_vector else 1, self.box.area), np.float32)
+        return self._layers[layer]
+
+    def image(self, layer: Layer) -> Array:
+        return self.layer(layer).reshape(-1, self.box.height, self.box.width)
+
+    def add(self, pixel: Array, weight: Array | None, values: dict[Layer, Array]) -> None:
+        """Without weights, each pixel is given once, and `pixel` ascends."""
+        for name, value in values.items():
+            layer = self.layer(name)
+            if name is Pass.DEPTH:
+                # The nearest surface, not a mean; stored so that the empty layer means "none".
+                keep_greatest(layer[0], pixel, 1 / np.maximum(value[0], np.float32(1 / NO_DEPTH)))
+            elif weight is not None:
+                layer += sum_by(pixel, value * weight, self.box.area)
+            elif len(pixel) == self.box.area:
+                layer[:] = value
+            else:
+                for row, new in zip(
+                    layer, np.broadcast_to(value, (len(layer), len(pixel))), strict=True
+                ):
+                    row[pixel] = new
+
+    def clear(self, pixel: Array) -> None:
+        for layer in self._layers.values():
+            layer[:, pixel] = 0
+
+    def develop(
+        self, scene: Scene, passes: tuple[Pass, ...], box: Box, lines: Array | None
+    ) -> dict[Pass, Array]:
+        """The passes of `box` as (height, width, channels), scene-linear and premultiplied."""
+        rows, columns = box.within(self.box)
+        space = scene.settings.color_space
+
+        def cropped(layer: Layer) -> Array:
+            return self.image(layer)[:, rows, columns]
+
+        cover = cropped(Extra.COVER)
+        uncovered = (1 - cover).clip(0, 1)
+        alpha = 1 - uncovered if scene.background is None else np.ones_like(cover)
+        if Extra.HOLDOUT in self:
+            alpha = (alpha - cropped(Extra.HOLDOUT)).clip(0, 1)
+        line = None if lines is None else lines[None, rows, columns]
+        if line is not None:
+            alpha = alpha + (1 - alpha) * line
+
+        developed = {}
+        for name in passes:
+            value = cropped(name)
+            if name in (Pass.COMBINED, *TERM_PASSES):
+                # The world and the outlines count as emission, so that the terms still add up.
+                glows = name in (Pass.COMBINED, Pass.EMISSION)
+                if glows and scene.background is not None and uncovered.any():
+                    value = value + space.swatch(scene.background)[..., None] * uncovered
+                if line is not None and scene.settings.outlines is not None:
+                    ink = space.swatch(scene.settings.outlines.color)[..., None] * glows
+                    value = value + (ink - value) * line
+                value = _to_linear(value, alpha, scene, box, name is Pass.COMBINED)
+            elif name is Pass.NORMAL:
+                value = normalize(value)
+            elif name is Pass.DEPTH:
+                value = np.where(value > 0, 1 / (value + TINY), NO_DEPTH)
+            else:
+                value = value + uncovered
+            pixels = np.empty((box.height, box.width, len(name.channels)), np.float32)
+            for channel in range(min(3, len(name.channels))):
+                pixels[..., channel] = value[channel % len(value)]
+            if name is Pass.COMBINED:
+                pixels[..., 3] = alpha[0]
+            developed[name] = pixels
+        return developed
+
+
+def _to_linear(color: Array, alpha: Array, scene: Scene, box: Box, is_final: bool) -> Array:
+    settings = scene.settings
+    is_encoded = settings.color_space is ColorSpace.DISPLAY
+    quantizes = settings.use_15_bit and is_final
+    if not (is_encoded or quantizes):
+        return color
+    straight = color / np.maximum(alpha, column([1e-6]))
+    if quantizes:
+        encoded = straight if is_encoded else srgb_encode(straight)
+        straight = quantize_15_bit(encoded, box.x0, box.y0, settings.use_dither)
+    return srgb_decode(straight) * alpha

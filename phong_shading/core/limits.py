@@ -1,0 +1,33 @@
+"""Sizes past which work is refused before anything is allocated. docs/limits.md lists them."""
+
+from .errors import PhongError
+
+MAX_PIXELS = 16384 * 16384
+MAX_TRIANGLES = 100_000_000
+MAX_TEXELS = 16384 * 16384
+MAX_AO_SAMPLES = 1024
+MAX_SHADOW_SAMPLES = 256
+MAX_AREA_SAMPLES = 16
+
+
+def check_pixels(width: int, height: int) -> None:
+    if width * height > MAX_PIXELS:
+        raise PhongError(
+            f"{width} × {height} is over the limit of {MAX_PIXELS:,} pixels: lower the resolution"
+        )
+
+
+def check_triangles(count: int, largest: str) -> None:
+    if count > MAX_TRIANGLES:
+        raise PhongError(
+            f"The scene has {count:,} triangles after instancing, over the limit of "
+            f"{MAX_TRIANGLES:,}: simplify or hide '{largest}', which has the most"
+        )
+
+
+def check_texture(name: str, width: int, height: int) -> None:
+    if width * height > MAX_TEXELS:
+        raise PhongError(
+            f"Image '{name}' is {width} × {height}, over the limit of {MAX_TEXELS:,} texels: "
+            "scale it down"
+        )

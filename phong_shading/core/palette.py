@@ -1,0 +1,81 @@
+"""A world's materials as tables, so that all that are shaded the same way are shaded together."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .indexing import gather_or_share, groups
+from .lighting import Coefficients
+from .maps import MapInputs, MapReader, MaterialMaps
+from .scene import Material, Settings, Shading, SpecularModel, Toon
+from .vectors import Array
+
+
+@dataclass(frozen=True)
+class Program:
+    """What materials must share to be shaded at once: everything but their numbers."""
+
+    shading: Shading
+    specular_model: SpecularModel | None  # None where there is no specular colour
+    maps: MaterialMaps
+    toon: Toon | None
+    alpha_cutoff: float | None
+    is_unlit: bool
+    is_holdout: bool
+
+
+def program_of(material: Material, settings: Settings) -> Program:
+    model = material.specular_model or settings.specular_model
+    return Program(
+        material.shading or settings.shading,
+        model if any(material.specular) else None,
+        material.maps,
+        material.toon,
+        material.alpha_cutoff,
+        material.is_unlit or not any(material.ambient + material.diffuse + material.specular),
+        material.is_holdout,
+    )
+
+
+class Palette:
+    def __init__(self, materials: list[Material], settings: Settings) -> None:
+        number: dict[Program, int] = {}
+        chosen = [number.setdefault(program_of(m, settings), len(number)) for m in materials]
+        self._programs = list(number)
+        self._program = np.array(chosen, np.min_scalar_type(len(number)))
+        colors = [[*m.ambient, *m.diffuse, *m.specular, *m.emission] for m in materials]
+        encoded = settings.color_space.encode(np.array(colors, np.float32).reshape(-1, 12).T)
+        self._table = np.vstack([encoded, np.array([m.shininess for m in materials], np.float32)])
+        self._alpha = np.array([m.alpha for m in materials], np.float32)
+        self.is_opaque = np.array([m.is_opaque for m in materials], bool)
+        self.culls_back_faces = np.array([m.culls_back_faces for m in materials], bool)
+
+    def programs(self, material: Array, owner: Array) -> Iterator[tuple[Program, Array | slice]]:
+        """Split points by program. A point's material is `material[owner]`."""
+        if not len(owner):
+            return
+        program = self._program[material]
+        if program.min() == program.max():
+            yield self._programs[program[0]], slice(None)
+            return
+        for label, where in groups(program[owner]):
+            yield self._programs[label], where
+
+    def coefficients(self, material: Array, owner: Array | None = None) -> Coefficients:
+        """For each of `material`, or of `material[owner]`; one shared column if all are alike."""
+        if owner is not None and material.min() != material.max():
+            material = material[owner]
+        rows = gather_or_share(self._table, material)
+        return Coefficients(rows[0:3], rows[3:6], rows[6:9], rows[9:12], rows[12])
+
+    def alpha(self, material: Array, inputs_at: Callable[[Array | slice], MapInputs]) -> Array:
+        """Opacity at points of these materials. Not mip-mapped, which would thin out cut-outs."""
+        alpha = self._alpha[material]
+        for program, where in self.programs(material, np.arange(len(material))):
+            if program.maps.alpha is not None:
+                reader = MapReader(inputs_at(where), use_mipmaps=False)
+                alpha[where] *= reader.number(program.maps.alpha)
+            if program.alpha_cutoff is not None:
+                alpha[where] = alpha[where] >= program.alpha_cutoff
+        return alpha.clip(0, 1)

@@ -1,0 +1,136 @@
+"""How one pixel got its colour, in numbers that add up to it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .emitters import emitters_of
+from .errors import PhongError
+from .film import Pass
+from .lighting import Points, incidence
+from .maps import MapReader
+from .projection import Box
+from .rays import IntersectorFactory
+from .render import Exposure, Renderer
+from .scene import Lamp, Scene
+from .shading import Shader
+from .vectors import Array, dot, normalize
+from .visibility import Fragments
+from .workers import Workers
+
+
+@dataclass(frozen=True)
+class LampReading:
+    name: str
+    to_lamp: Array  # l; for an area lamp, the mean over its samples
+    reflected: Array  # r
+    halfway: Array  # h
+    reach: float  # attenuation × spot, before shadows
+    diffuse: Array
+    specular: Array
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Vectors are in world space, at the surface that fills most of the pixel.
+
+    Colours are in the working space, summed over everything in the pixel:
+    ambient + emission + each lamp's diffuse and specular + adjustment = color.
+    """
+
+    object: str
+    material: str
+    position: Array
+    normal: Array
+    view: Array
+    ambient: Array
+    emission: Array
+    lamps: tuple[LampReading, ...]
+    adjustment: Array  # what clamp, toon, fog, outlines, dither and the background changed
+    color: Array
+    pixel: Array  # RGBA as rendered: scene-linear
+
+
+def probe(scene: Scene, x: int, y: int, intersector: IntersectorFactory) -> Reading:
+    camera = scene.camera
+    if camera is not None and not (0 <= x < camera.width and 0 <= y < camera.height):
+        raise PhongError(
+            f"Pixel ({x}, {y}) is outside the {camera.width} × {camera.height} picture: "
+            "count from 0 at the bottom left"
+        )
+    box = Box(x, y, x + 1, y + 1)
+    renderer = Renderer(scene, Workers(), box, intersector=intersector)
+    exposure = renderer.expose_region()
+    fragments = _fragments_at(exposure, x, y)
+    if not fragments:
+        raise PhongError(f"Pixel ({x}, {y}) shows only the background: pick a surface")
+    pixel = renderer.develop(box, exposure).passes[Pass.COMBINED][0, 0]
+    shader = renderer.shader
+
+    def summed_terms(lit_by: Shader) -> Array:
+        """(4, 3): ambient, diffuse, specular and emission."""
+        total = np.zeros((4, 3))
+        for one in fragments:
+            surface = renderer.surface(exposure.seen, one.triangle, one.x, one.y)
+            program, _ = next(shader.palette.programs(surface.triangles.material, surface.owner))
+            terms = lit_by.shade(program, surface, one.x, one.y).terms()
+            total += np.array([term[:, 0] for term in vars(terms).values()]) * _weight(one)
+        return total
+
+    main = max(fragments, key=_weight)
+    surface = renderer.surface(exposure.seen, main.triangle, main.x, main.y)
+    program, _ = next(shader.palette.programs(surface.triangles.material, surface.owner))
+    normal = shader.shown_normals(program, surface, MapReader(surface))
+    points = shader.points(shader.positions(surface), normal)
+    lamps = tuple(
+        _lamp_reading(lamp, scene, points, summed_terms(shader.lit_only_by(lamp)))
+        for lamp in scene.lamps
+    )
+    ambient, _, _, emission = summed_terms(shader)
+    alpha = max(float(pixel[3]), 1e-6)
+    color = scene.settings.color_space.encode(pixel[:3] / alpha) * alpha
+    total = ambient + emission + sum(lamp.diffuse + lamp.specular for lamp in lamps)
+    world, instance = shader.world, int(surface.triangles.instance[0])
+    owners = [name for batch in world.batches for name in batch.objects]
+    return Reading(
+        owners[instance] if owners else "",
+        world.materials[int(surface.triangles.material[0])].name,
+        (points.position + points.origin)[:, 0],
+        normal[:, 0],
+        points.view[:, 0],
+        ambient,
+        emission,
+        lamps,
+        color - total,
+        color,
+        pixel,
+    )
+
+
+def _weight(fragment: Fragments) -> float:
+    return 1.0 if fragment.weight is None else float(fragment.weight[0])
+
+
+def _fragments_at(exposure: Exposure, x: int, y: int) -> list[Fragments]:
+    box = exposure.film.box
+    pixel = (y - box.y0) * box.width + x - box.x0
+    if pixel in exposure.supersampled:
+        lists = [exposure.coverage.sample_fragments(np.array([pixel]))]
+    else:
+        lists = exposure.coverage.fragments()
+    return [found[i : i + 1] for found in lists for i in np.flatnonzero(found.pixel == pixel)]
+
+
+def _lamp_reading(lamp: Lamp, scene: Scene, points: Points, terms: Array) -> LampReading:
+    samples = [incidence(emitter, points) for emitter in emitters_of(lamp, scene.settings)]
+    to_lamp = normalize(np.mean([direction for direction, _ in samples], axis=0))
+    reflected = 2 * dot(points.normal, to_lamp) * points.normal - to_lamp
+    return LampReading(
+        lamp.name,
+        to_lamp[:, 0],
+        reflected[:, 0],
+        normalize(to_lamp + points.view)[:, 0],
+        float(np.mean([reach for _, reach in samples])),
+        terms[1],
+        terms[2],
+    )

@@ -1,0 +1,238 @@
+"""A scene to a picture, a tile at a time. No pixel depends on how the tiles fall."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import outlines
+from .embree import EmbreeIntersector
+from .errors import PhongError
+from .film import TERM_PASSES, Extra, Film, Layer, Pass
+from .fog import clearness
+from .indexing import chunks
+from .limits import check_pixels
+from .maps import MapReader
+from .mesh import Mesh, with_average_normals, with_shared_sites
+from .palette import Palette, Program
+from .projection import Box, Projection
+from .raster import Pieces
+from .rays import IntersectorFactory, Tracer
+from .scene import FogMode, LampKind, Scene, Settings, Shading
+from .shading import Shader
+from .surface import ScreenSurface, ScreenTriangles
+from .vectors import Array, column
+from .visibility import Coverage, Fragments, TooManyLayers, differs_from_neighbour
+from .workers import Workers
+from .world import World
+
+TILE_SIZE = (512, 160)
+_MOST_TILE_TRIANGLES = 1 << 17
+_SMALLEST_TILE = 16
+_FRAGMENTS_AT_ONCE = 1 << 17
+_STEP_THRESHOLD = 0.5
+
+
+@dataclass(frozen=True)
+class Tile:
+    box: Box
+    passes: dict[Pass, Array]  # (height, width, channels), bottom row first
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """A tile as shaded, with its margin."""
+
+    film: Film
+    seen: ScreenTriangles
+    coverage: Coverage
+    supersampled: Array  # the pixels that were shaded at every sample
+
+
+def uses_rays(settings: Settings) -> bool:
+    return settings.use_shadows or settings.use_ao
+
+
+def mesh_for_shading(mesh: Mesh, settings: Settings, casts_rays_from_sites: bool) -> Mesh:
+    if settings.use_average_normals:
+        return with_average_normals(mesh)
+    return with_shared_sites(mesh) if casts_rays_from_sites else mesh
+
+
+class Renderer:
+    def __init__(
+        self,
+        scene: Scene,
+        workers: Workers,
+        region: Box | None = None,
+        passes: tuple[Pass, ...] = (Pass.COMBINED,),
+        intersector: IntersectorFactory = EmbreeIntersector,
+    ) -> None:
+        camera, settings = scene.camera, scene.settings
+        if camera is None:
+            raise PhongError("The scene has no camera: add one, or set it in Scene properties")
+        check_pixels(camera.width, camera.height)
+        self.scene, self.camera, self.passes = scene, camera, passes
+        self.region = region or Box(0, 0, camera.width, camera.height)
+        self._workers = workers
+        world = _world_of(scene)
+        palette = Palette(world.materials, settings)
+        tracer = Tracer.build(world, palette, intersector, workers) if uses_rays(settings) else None
+        self.shader = Shader(scene, world, palette, camera.position[:, None], tracer)
+        self._finds_steps = settings.samples > 1 and (
+            settings.use_shadows
+            or any(material.toon for material in world.materials)
+            or any(lamp.kind is LampKind.SPOT and not lamp.spot_blend for lamp in scene.lamps)
+        )
+        # Whatever looks at neighbouring pixels needs them from beyond the tile too.
+        line_reach = outlines.reach(settings.outlines) if settings.outlines else 0
+        self._margin = (settings.samples > 1) + max(self._finds_steps, line_reach)
+        padded = self.region.grown(self._margin, camera)
+        self._projection = Projection(world, camera, settings, padded, workers)
+
+    def tiles(self, size: tuple[int, int] = TILE_SIZE) -> Iterator[Tile]:
+        members = self._projection.sort_into_tiles(self.region, size, self._margin, self._workers)
+        jobs = zip(self.region.tiles(*size), members, strict=True)
+        done = 0
+        for tiles in self._workers.map(lambda job: self._draw(job[0], _joined(job[1])), jobs):
+            for tile in tiles:
+                yield tile
+                done += tile.box.area
+            self._workers.on_progress(done / self.region.area)
+
+    def picture(self, size: tuple[int, int] = TILE_SIZE) -> dict[Pass, Array]:
+        """The whole region: each pass as (height, width, channels)."""
+        shape = (self.region.height, self.region.width)
+        result = {name: np.empty((*shape, len(name.channels)), np.float32) for name in self.passes}
+        for tile in self.tiles(size):
+            for name, pixels in tile.passes.items():
+                result[name][tile.box.within(self.region)] = pixels
+        return result
+
+    def expose_region(self) -> Exposure:
+        """The region as one tile, for looking into a few pixels."""
+        size = (self.region.width, self.region.height)
+        members = self._projection.sort_into_tiles(self.region, size, self._margin, self._workers)
+        return self._expose(self.region, _joined(members[0]), may_split=False)
+
+    def _draw(self, box: Box, numbers: Array) -> list[Tile]:
+        self._workers.check()
+        may_split = max(box.width, box.height) > _SMALLEST_TILE
+        if not (may_split and len(numbers) > _MOST_TILE_TRIANGLES):
+            try:
+                return [self.develop(box, self._expose(box, numbers, may_split))]
+            except TooManyLayers:
+                pass  # handled below, where the half-made tile has been freed
+        width, height = box.width, box.height
+        size = (-(-width // 2), height) if width > height else (width, -(-height // 2))
+        tiles = []
+        for half in box.tiles(*size):
+            inside = self._projection.touching(numbers, half.grown(self._margin, self.camera))
+            tiles += self._draw(half, inside)
+        return tiles
+
+    def develop(self, box: Box, exposure: Exposure) -> Tile:
+        style, lines = self.scene.settings.outlines, None
+        if style is not None:
+            triangles = exposure.coverage.sample_triangles()
+            lines = outlines.outline_coverage(style, exposure.seen, triangles, exposure.film.box)
+        return Tile(box, exposure.film.develop(self.scene, self.passes, box, lines))
+
+    def _expose(self, box: Box, numbers: Array, may_split: bool) -> Exposure:
+        box = box.grown(self._margin, self.camera)
+        seen = ScreenTriangles(*self._projection.triangles(numbers), self.camera)
+        coverage = self._cover(seen, box, may_split)
+        film = Film(box)
+        for fragments in coverage.fragments():
+            self._shade_onto(film, seen, fragments)
+        stepped = np.zeros(0, np.intp)
+        if Extra.STEPS in film:
+            steps = film.image(Extra.STEPS)[0]
+            stepped = np.flatnonzero(differs_from_neighbour(steps, _STEP_THRESHOLD))
+        if len(stepped):
+            film.clear(stepped)
+            self._shade_onto(film, seen, coverage.sample_fragments(stepped))
+        return Exposure(film, seen, coverage, stepped)
+
+    def _cover(self, seen: ScreenTriangles, box: Box, may_split: bool) -> Coverage:
+        palette, material = self.shader.palette, seen.triangles.material
+        drawn, corners = np.arange(len(material)), seen.corners
+        culled = np.flatnonzero(palette.culls_back_faces[material])
+        if len(culled):
+            drawn = np.delete(drawn, culled[seen.is_back(culled)])
+            corners = corners[:, :, drawn]
+
+        def read_alpha(triangle: Array, x: Array, y: Array) -> Array:
+            return palette.alpha(
+                material[triangle], lambda at: self.surface(seen, triangle[at], x[at], y[at])
+            )
+
+        pieces = Pieces(corners, drawn, self.camera)
+        samples = self.scene.settings.samples
+        return Coverage(pieces, box, samples, palette.is_opaque[material], read_alpha, may_split)
+
+    def surface(self, seen: ScreenTriangles, triangle: Array, x: Array, y: Array) -> ScreenSurface:
+        return seen.at(triangle, x, y, not self.scene.settings.use_perspective_correction)
+
+    def _shade_onto(self, film: Film, seen: ScreenTriangles, fragments: Fragments) -> None:
+        palette = self.shader.palette
+        for program, where in palette.programs(seen.triangles.material, fragments.triangle):
+            alike = fragments[where]
+            parts = []
+            for part in chunks(len(alike.pixel), _FRAGMENTS_AT_ONCE):
+                self._workers.check()
+                some = alike[part]
+                surface = self.surface(seen, some.triangle, some.x, some.y)
+                parts.append((len(surface), self._layers(program, surface)))
+            film.add(alike.pixel, alike.weight, _concatenated(parts))
+
+    def _layers(self, program: Program, surface: ScreenSurface) -> dict[Layer, Array]:
+        settings, shader, passes = self.scene.settings, self.shader, self.passes
+        shaded = shader.shade(program, surface, surface.x, surface.y)
+        color = shaded.color
+        if settings.fog.mode is not FogMode.NONE and not program.is_holdout:
+            fog_color = settings.color_space.swatch(settings.fog.color)
+            color = fog_color + (color - fog_color) * clearness(settings.fog, surface.depth)
+        layers: dict[Layer, Array] = {Pass.COMBINED: color, Extra.COVER: column([1])}
+        if program.is_holdout:
+            layers[Extra.HOLDOUT] = column([1])
+        if self._finds_steps:
+            layers[Extra.STEPS] = shaded.steps
+        if any(name in passes for name in TERM_PASSES):
+            layers.update(zip(TERM_PASSES, vars(shaded.terms()).values(), strict=True))
+        if Pass.SHADOW in passes or Pass.AO in passes:
+            light = shaded.light()
+            layers.update({Pass.SHADOW: light.shadow, Pass.AO: light.openness})
+        if Pass.NORMAL in passes:
+            layers[Pass.NORMAL] = shader.shown_normals(program, surface, MapReader(surface))
+        if Pass.DEPTH in passes:
+            layers[Pass.DEPTH] = surface.depth[None]
+        return layers
+
+
+def _world_of(scene: Scene) -> World:
+    settings = scene.settings
+    prepared: dict[tuple[Mesh, bool], Mesh] = {}
+    batches = []
+    for batch in scene.instances:
+        from_sites = uses_rays(settings) and any(
+            (material.shading or settings.shading) is not Shading.PHONG
+            for material in batch.materials
+        )
+        if (batch.mesh, from_sites) not in prepared:
+            prepared[batch.mesh, from_sites] = mesh_for_shading(batch.mesh, settings, from_sites)
+        batches.append(replace(batch, mesh=prepared[batch.mesh, from_sites]))
+    return World(batches)
+
+
+def _joined(pieces: list[Array]) -> Array:
+    return np.concatenate([np.zeros(0, np.intp), *pieces])
+
+
+def _concatenated(parts: list[tuple[int, dict[Layer, Array]]]) -> dict[Layer, Array]:
+    if len(parts) == 1:
+        return parts[0][1]
+    return {
+        name: np.hstack([np.broadcast_to(p[name], (len(value), count)) for count, p in parts])
+        for name, value in parts[0][1].items()
+    }

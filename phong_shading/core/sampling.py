@@ -1,0 +1,50 @@
+"""Fixed sample patterns. Nothing is random, so every run gives the same picture."""
+
+import numpy as np
+
+from .vectors import Array
+
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+# Sample k of a pixel lies in sub-row k and in the sub-column given here. With one sample in every
+# sub-row, anti-aliasing is the same scan-line rasterisation over N times as many rows.
+_SAMPLE_COLUMNS = {
+    1: [0],
+    4: [1, 3, 0, 2],
+    8: [(3 * k + 2) % 8 for k in range(8)],
+    16: [(5 * k + 2) % 16 for k in range(16)],
+}
+
+
+def pixel_samples(count: int) -> Array:
+    """(2, count) places inside the unit pixel. Their mean is its centre."""
+    return (np.array([_SAMPLE_COLUMNS[count], range(count)]) + 0.5) / count
+
+
+def sunflower(count: int) -> Array:
+    """(2, count) points spread evenly over the unit disc, from the rim inwards."""
+    index = np.arange(count)[::-1]
+    radius = np.sqrt((index + 0.5) / count) if count > 1 else 0.0
+    angle = 2 * np.pi * index / GOLDEN_RATIO
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle)]).astype(np.float32)
+
+
+def area_grid(side: int, is_round: bool) -> Array:
+    """(2, side²) centres of equal cells of the square [-½, ½]², or of the disc inside it."""
+    steps = (np.arange(side) + 0.5) / side - 0.5
+    x, y = (axis.ravel() for axis in np.meshgrid(steps, steps))
+    if not is_round:
+        return np.stack([x, y])
+    # Squares about the centre become circles, which keeps the cells' areas equal.
+    wide = np.abs(x) >= np.abs(y)
+    radius = np.where(wide, x, y)
+    angle = np.pi / 4 * np.where(wide, y, x) / np.where(radius == 0, 1, radius)
+    angle = np.where(wide, angle, np.pi / 2 - angle)
+    return radius * np.stack([np.cos(angle), np.sin(angle)])
+
+
+def pixel_noise(x: Array, y: Array) -> Array:
+    """A value in [0, 1) that differs as much as it can between neighbouring pixels."""
+    plastic = 1.324717957244746  # the two-dimensional cousin of the golden ratio
+    value = x / plastic + y / plastic**2
+    return (value - np.floor(value)).astype(np.float32)

@@ -1,0 +1,191 @@
+"""The plain description of a scene that the render, the viewport and the bake all start from.
+
+Colours are scene-linear. Matrices are float64 and take column vectors, as Blender's do.
+"""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+
+from .color import ColorSpace
+from .maps import MaterialMaps
+from .mesh import Mesh
+from .vectors import Array
+
+Color = tuple[float, float, float]
+BLACK: Color = (0.0, 0.0, 0.0)
+WHITE: Color = (1.0, 1.0, 1.0)
+
+
+class Shading(Enum):
+    PHONG = "PHONG"
+    GOURAUD = "GOURAUD"
+    FLAT = "FLAT"
+
+
+class SpecularModel(Enum):
+    PHONG = "PHONG"
+    BLINN_PHONG = "BLINN_PHONG"
+    NORMALIZED_BLINN_PHONG = "NORMALIZED_BLINN_PHONG"
+
+
+class LampKind(Enum):
+    SUN = "SUN"
+    POINT = "POINT"
+    SPOT = "SPOT"
+    AREA = "AREA"
+
+
+class FogMode(Enum):
+    NONE = "NONE"
+    LINEAR = "LINEAR"
+    EXP = "EXP"
+    EXP2 = "EXP2"
+
+
+@dataclass(frozen=True)
+class Toon:
+    bands: int = 3
+    ramp: tuple[Color, ...] = ()  # evenly spaced over light levels 0 to 1; replaces the bands
+    highlight: float = 0.5  # the specular level at which the highlight switches on
+
+
+@dataclass(frozen=True)
+class Material:
+    name: str = ""
+    ambient: Color = (0.8, 0.8, 0.8)
+    diffuse: Color = (0.8, 0.8, 0.8)
+    specular: Color = BLACK
+    emission: Color = BLACK
+    shininess: float = 30.0
+    alpha: float = 1.0
+    alpha_cutoff: float | None = None
+    maps: MaterialMaps = field(default_factory=MaterialMaps)
+    shading: Shading | None = None  # None follows the scene
+    specular_model: SpecularModel | None = None
+    toon: Toon | None = None
+    is_unlit: bool = False
+    culls_back_faces: bool = False
+    is_holdout: bool = False
+
+    @property
+    def is_opaque(self) -> bool:
+        return self.alpha >= 1 and self.maps.alpha is None
+
+
+@dataclass(frozen=True, eq=False)
+class Lamp:
+    kind: LampKind
+    matrix: Array = field(default_factory=lambda: np.eye(4))
+    name: str = ""
+    ambient: Color = BLACK
+    diffuse: Color = WHITE
+    specular: Color = WHITE
+    attenuation: tuple[float, float, float] = (1.0, 0.0, 0.0)
+    spot_size: float = np.pi / 4
+    spot_exponent: float = 0.0
+    spot_blend: float = 0.0
+    area_size: tuple[float, float] = (1.0, 1.0)
+    is_round: bool = False
+    radius: float = 0.0  # for soft shadows; a sun's is the tangent of half its angle
+    casts_shadow: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Instances:
+    """Copies of one mesh that share their materials and visibility."""
+
+    mesh: Mesh
+    materials: tuple[Material, ...]  # by slot; never empty
+    matrices: Array  # (n, 4, 4), object to world
+    objects: tuple[str, ...] = ()  # for each copy, the object that puts it in the scene
+    is_visible: bool = True  # to the camera
+    casts_shadow: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.objects[0] if self.objects else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """Looks down its -Z axis. Pixel (0, 0) is at the bottom left, with its centre at (½, ½)."""
+
+    matrix: Array  # camera to world, without scale
+    width: int
+    height: int
+    # Left, right, bottom, top of the picture: at depth 1, or in metres when orthographic.
+    window: tuple[float, float, float, float]
+    near: float = 0.1
+    far: float = 1000.0
+    is_orthographic: bool = False
+
+    @property
+    def position(self) -> Array:
+        return self.matrix[:3, 3]
+
+    @cached_property
+    def is_mirrored(self) -> bool:
+        x, y, z = self.matrix[:3, :3].T
+        return bool(np.cross(x, y) @ z < 0)
+
+    @cached_property
+    def pixel_size(self) -> tuple[float, float]:
+        left, right, bottom, top = self.window
+        return (right - left) / self.width, (top - bottom) / self.height
+
+
+@dataclass(frozen=True)
+class Fog:
+    mode: FogMode = FogMode.NONE
+    color: Color = (0.5, 0.5, 0.5)
+    start: float = 5.0
+    end: float = 30.0
+    density: float = 0.05
+
+
+@dataclass(frozen=True)
+class Outlines:
+    silhouettes: bool = True
+    creases: bool = True
+    boundaries: bool = True
+    width: float = 2.0  # pixels
+    color: Color = BLACK
+    crease_angle: float = np.radians(50)
+
+
+@dataclass(frozen=True)
+class Settings:
+    shading: Shading = Shading.PHONG
+    specular_model: SpecularModel = SpecularModel.PHONG
+    color_space: ColorSpace = ColorSpace.LINEAR
+    ambient: Color = (0.05, 0.05, 0.05)
+    use_average_normals: bool = False
+    use_flat_corner: bool = False  # flat shading lights a polygon's first corner, not its centre
+    use_local_viewer: bool = True
+    use_two_sided: bool = True
+    use_perspective_correction: bool = True
+    use_clamp: bool = True
+    samples: int = 1
+    area_samples: int = 4  # along each side
+    fog: Fog = Fog()
+    use_shadows: bool = False
+    shadow_samples: int = 16
+    use_ao: bool = False
+    ao_distance: float = 1.0
+    ao_samples: int = 32
+    outlines: Outlines | None = None
+    use_vertex_snap: bool = False
+    use_15_bit: bool = False
+    use_dither: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    instances: tuple[Instances, ...] = ()
+    lamps: tuple[Lamp, ...] = ()
+    settings: Settings = Settings()
+    camera: Camera | None = None
+    background: Color | None = BLACK  # None is transparent film

@@ -1,0 +1,165 @@
+"""Shadows and ambient occlusion: which rays are cast from a point, and what their answers mean."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .emitters import Emitter
+from .indexing import gather
+from .rays import ENDLESS, Rays, Tracer
+from .sampling import GOLDEN_RATIO, sunflower
+from .scene import LampKind, Settings
+from .surface import Surface
+from .vectors import TINY, Array, column, dot, length, normalize, perpendiculars
+
+# Where this many rays to a lamp's rim and one to its middle agree, the rest are not cast.
+_RIM_PROBES = 5
+# A ray is lifted fully at the plane of its triangle, and not at all above this sine.
+_GRAZING = 0.05
+# Rays stop this much short of a lamp, which may lie right on a wall.
+_STOP_SHORT = 1e-4
+
+
+@dataclass(frozen=True)
+class RayStarts:
+    """The `Obstacles` of some points. Arrays are float32 (k, n), or (k, 1) if shared."""
+
+    tracer: Tracer
+    settings: Settings
+    start: Array  # just off the surface, relative to the tracer's origin
+    normal: Array
+    noise: Array | None = None  # turns each pixel's sample pattern; vertices all use the same one
+    # For smooth triangles: their flat normal, and the way out to the curve that they stand for.
+    plane_normal: Array | None = None
+    lift: Array | None = None
+
+    def __getitem__(self, index: Array) -> "RayStarts":
+        count = self.start.shape[1]
+        if len(index) == count:
+            return self
+        arrays = {
+            name: gather(value, index)
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray) and value.shape[-1] == count
+        }
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+    def shadow(self, emitter: Emitter, needed: Array) -> Array | None:
+        if not (self.settings.use_shadows and emitter.lamp.casts_shadow):
+            return None
+        index = np.flatnonzero(needed)
+        some = self[index]
+        seen = np.ones(len(needed), np.float32)
+        if emitter.cell is not None:
+            seen[index] = some._cast(*some._aim(emitter, some._within_cell(emitter.cell)))
+        elif emitter.lamp.radius > 0 and self.settings.shadow_samples > 1:
+            seen[index] = some._soft_shadow(emitter)
+        else:
+            seen[index] = some._cast(*some._aim(emitter, column([0, 0, 0])))
+        return seen
+
+    def openness(self) -> Array | None:
+        """Cosine-weighted: points spread evenly on the disc are raised onto the hemisphere."""
+        settings = self.settings
+        if not settings.use_ao:
+            return None
+        across = self._disc(self.normal)
+        distance = np.full(self.start.shape[1], settings.ao_distance, np.float32)
+        total = np.zeros(len(distance), np.float32)
+        for x, y in sunflower(settings.ao_samples).T.tolist():
+            direction = across(x, y) + self.normal * (1 - x * x - y * y) ** 0.5
+            total += self._cast(normalize(direction), distance)
+        return total / settings.ao_samples
+
+    def _aim(self, emitter: Emitter, offset: Array) -> tuple[Array, Array]:
+        """The direction and distance to a place `offset` from the emitter's centre."""
+        if emitter.lamp.kind is LampKind.SUN:
+            return normalize(offset - emitter.axis), np.full(self.start.shape[1], ENDLESS, "f")
+        to_lamp = column(emitter.position - self.tracer.origin) + offset - self.start
+        distance = length(to_lamp)
+        return to_lamp * (1 / (distance + TINY)), distance * (1 - _STOP_SHORT)
+
+    def _cast(self, direction: Array, distance: Array) -> Array:
+        start = self.start
+        if self.lift is not None and self.plane_normal is not None:
+            start = start + self.lift * (1 - dot(self.plane_normal, direction) / _GRAZING).clip(
+                0, 1
+            )
+        return self.tracer.transmittance(Rays(start, direction, distance))
+
+    def _within_cell(self, cell: tuple[Array, Array]) -> Array:
+        if self.noise is None:
+            return column([0, 0, 0])
+        second = self.noise * np.float32(16 * GOLDEN_RATIO)
+        return cell[0] * (self.noise - 0.5) + cell[1] * (second - np.floor(second) - 0.5)
+
+    def _disc(self, axis: Array) -> Callable[[float, float], Array]:
+        """From unit-disc coordinates to vectors across `axis`, turned by the noise."""
+        first, second = perpendiculars(axis)
+        if self.noise is not None:
+            angle = self.noise * np.float32(2 * np.pi)
+            cosine, sine = np.cos(angle), np.sin(angle)
+            first, second = first * cosine + second * sine, second * cosine - first * sine
+        return lambda x, y: first * x + second * y
+
+    def _soft_shadow(self, emitter: Emitter) -> Array:
+        disc = sunflower(self.settings.shadow_samples).T * emitter.lamp.radius
+        is_probe = np.arange(len(disc)) < _RIM_PROBES
+        is_probe[-1] = True
+        seen, cast = self._sample_lamp(emitter, disc[is_probe])
+        unsure = np.flatnonzero((seen > 0) & (seen < cast) | (cast == 0))
+        if len(unsure) and not is_probe.all():
+            more_seen, more_cast = self[unsure]._sample_lamp(emitter, disc[~is_probe])
+            seen[unsure] += more_seen
+            cast[unsure] += more_cast
+        return (seen + (cast == 0)) / np.maximum(cast, 1)
+
+    def _sample_lamp(self, emitter: Emitter, disc: Array) -> tuple[Array, Array]:
+        """The light that gets through, and the rays that count.
+
+        The part of a lamp below the horizon does not count: n·l has allowed for it already.
+        """
+        across = self._disc(self._aim(emitter, column([0, 0, 0]))[0])
+        seen, cast = np.zeros((2, self.start.shape[1]), np.float32)
+        for x, y in disc.tolist():
+            direction, distance = self._aim(emitter, across(x, y))
+            counts = dot(direction, self.normal) > 0
+            seen += self._cast(direction, distance) * counts
+            cast += counts
+        return seen, cast
+
+
+def starts_on_surface(
+    tracer: Tracer, settings: Settings, surface: Surface, normal: Array, bias: Array, noise: Array
+) -> RayStarts:
+    """Ray starts for pixels or texels, whose (unmapped) shading normal is `normal`.
+
+    Near the terminator of a coarse smooth mesh, a triangle turns away from the lamp while its
+    normals still face it. Such rays start from a bulge over the triangle instead: an arc between
+    corners i and j rises in proportion to bᵢ·bⱼ·(pⱼ - pᵢ)·(nⱼ - nᵢ).
+    """
+    triangles = surface.triangles
+    positions = [(p - tracer.origin).astype(np.float32) for p in triangles.positions]
+    side = np.where(surface.is_back & settings.use_two_sided, np.float32(-1), np.float32(1))
+    normals = [n * side for n in triangles.normals]
+    plane_normal = triangles.plane_normal.astype(np.float32)
+    plane_normal *= np.where(dot(plane_normal, normals[0] + normals[1] + normals[2]) < 0, -1, 1)
+    clearance = plane_normal * bias[triangles.instance]
+    weights = surface.true_weights
+    start = surface.interpolate([p + clearance for p in positions], weights)
+    bulges = np.stack(
+        [
+            dot(positions[j] - positions[i], normals[j] - normals[i])
+            for i, j in ((0, 1), (0, 2), (1, 2))
+        ]
+    )
+    if not (bulges > 0).any():
+        return RayStarts(tracer, settings, start, normal, noise)
+    to_second, to_third, far_side = surface.spread(np.maximum(bulges, 0))
+    second, third = weights
+    height = (1 - second - third) * (second * to_second + third * to_third)
+    height += second * third * far_side
+    return RayStarts(
+        tracer, settings, start, normal, noise, surface.spread(plane_normal), normal * height
+    )

@@ -1,0 +1,204 @@
+"""Points on triangles, and the interpolation of corner values to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .clip import homogeneous
+from .color import ColorSpace
+from .indexing import compact, gather
+from .mesh import Mesh
+from .scene import Camera
+from .vectors import Array, cross, dot
+from .world import Triangles, World
+
+
+class Surface:
+    """n points on some triangles: `owner` says which, and `weights` where.
+
+    `weights` is (2, n) float32: the barycentric weights of the second and third corners.
+    """
+
+    def __init__(self, triangles: Triangles, owner: Array, weights: Array | None = None) -> None:
+        self.triangles, self.owner = triangles, owner
+        self._uvs: dict[str, Array] = {}
+        if weights is not None:
+            self.weights = weights
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    @property
+    def true_weights(self) -> Array:
+        """The weights that give the point's real position."""
+        return self.weights
+
+    @cached_property
+    def is_back(self) -> Array:
+        """For each triangle, whether it is seen from behind."""
+        return np.zeros(len(self.triangles), bool)
+
+    def spread(self, values: Array) -> Array:
+        """From (..., triangles) to (..., n), or to (..., 1) if there is only one value."""
+        return values if values.shape[-1] == 1 else gather(values, self.owner)
+
+    def interpolate(self, corners: Sequence[Array], weights: Array | None = None) -> Array:
+        """From three (k, triangles) arrays of corner values to (k, n)."""
+        first, second, third = corners
+        to_second, to_third = second - first, third - first
+        if not (to_second.any() or to_third.any()):
+            if (first == first[:, :1]).all():
+                first = first[:, :1]
+            return np.broadcast_to(self.spread(first), (len(first), len(self)))
+        weights = self.weights if weights is None else weights
+        result = self.spread(to_second) * weights[0]
+        result += self.spread(to_third) * weights[1]
+        result += self.spread(first)
+        return result
+
+    def corner_values(self, table: Array) -> list[Array]:
+        return [gather(table, corner) for corner in self.triangles.corners]
+
+    def uv(self, name: str) -> Array:
+        if name not in self._uvs:
+            table = self.triangles.world.corner_table(Mesh.corner_uvs, name)
+            self._uvs[name] = self.interpolate(self.corner_values(table))
+        return self._uvs[name]
+
+    def uv_slopes(self, name: str) -> tuple[Array, Array] | None:
+        return None
+
+    def color(self, name: str, space: ColorSpace) -> Array:
+        return self.interpolate(
+            self.corner_values(self.triangles.world.corner_table(Mesh.corner_colors, name, space))
+        )
+
+
+class ScreenSurface(Surface):
+    """The points of triangles that are seen at picture coordinates (x, y).
+
+    With corners h₀, h₁, h₂ as (x·w, y·w, w), the function eᵢ = (hⱼ × hₖ)·(x, y, 1) is proportional
+    to corner i's perspective-correct weight, and w = det(h)/Σe. This holds for corners behind the
+    camera too, so clipping needs no new attributes. Scaling eᵢ by wᵢ gives the weights that are
+    linear on the screen.
+    """
+
+    def __init__(
+        self, seen: "ScreenTriangles", owner: Array, x: Array, y: Array, is_affine: bool
+    ) -> None:
+        used, owner = compact(owner, len(seen.triangles))
+        super().__init__(seen.triangles[used], owner)
+        self.x, self.y, self.camera = x, y, seen.camera
+        self._corners = gather(seen.corners, used)
+        self._is_affine = is_affine and not seen.camera.is_orthographic
+
+    @cached_property
+    def _edges(self) -> tuple[Array, Array]:
+        """The coefficients (corner, x y 1, triangles) of each eᵢ, and det(h)."""
+        h = homogeneous(self._corners, self.camera)
+        if self.camera.is_orthographic:
+            h = np.stack([h[0], h[1], np.ones_like(h[2])])
+        edges = np.stack([cross(h[:, (i + 1) % 3], h[:, (i + 2) % 3]) for i in range(3)])
+        return edges, dot(edges[0], h[:, 0])
+
+    @cached_property
+    def is_back(self) -> Array:
+        mirrored = self.triangles.world.is_mirrored[self.triangles.instance]
+        return (self._edges[1] < 0) ^ mirrored ^ self.camera.is_mirrored
+
+    def _at_points(self, plane: Array) -> Array:
+        along_x, along_y, constant = self.spread(plane)
+        value = along_x * self.x
+        value += along_y * self.y
+        value += constant
+        return value
+
+    def _inverse_sum(self, edges: Array) -> Array:
+        total = self._at_points(edges[0] + edges[1] + edges[2])
+        total += total == 0  # a sliver can round to no area at all
+        return 1 / total
+
+    @cached_property
+    def _true_scale(self) -> Array:
+        return self._inverse_sum(self._edges[0])
+
+    def _weights_from(self, edges: Array, scale: Array) -> Array:
+        weights = np.empty((2, len(self)), np.float32)
+        for row in range(2):
+            np.multiply(self._at_points(edges[row + 1]), scale, out=weights[row], casting="unsafe")
+        return weights
+
+    @cached_property
+    def true_weights(self) -> Array:  # type: ignore[override]
+        return self._weights_from(self._edges[0], self._true_scale)
+
+    @cached_property
+    def _shading_edges(self) -> tuple[Array, Array]:
+        if not self._is_affine:
+            return self._edges[0], self._true_scale
+        # A corner behind the camera is not on the screen; its distance keeps the weights positive.
+        w = np.maximum(np.abs(self._corners[2]), self.camera.near)
+        edges = self._edges[0] * w[:, None]
+        return edges, self._inverse_sum(edges)
+
+    @cached_property
+    def weights(self) -> Array:  # type: ignore[override]
+        return self._weights_from(*self._shading_edges) if self._is_affine else self.true_weights
+
+    @cached_property
+    def depth(self) -> Array:
+        """(n,) float32, along the view axis."""
+        if self.camera.is_orthographic:
+            plane = (self._edges[0] * self._corners[2][:, None]).sum(0)
+            return (self._at_points(plane) * self._true_scale).astype(np.float32)
+        return (self.spread(self._edges[1]) * self._true_scale).astype(np.float32)
+
+    def uv_slopes(self, name: str) -> tuple[Array, Array]:
+        """From uv = Σ eᵢ·uvᵢ / Σ eᵢ, by the quotient rule."""
+        edges, scale = self._shading_edges
+        corners = self.corner_values(self.triangles.world.corner_table(Mesh.corner_uvs, name))
+        uv, scale = self.uv(name), scale.astype(np.float32)
+
+        def slope(axis: int) -> Array:
+            weighted = sum(corner * edge[axis] for corner, edge in zip(corners, edges, strict=True))
+            table = np.vstack([weighted, edges[:, axis].sum(0)]).astype(np.float32)
+            spread = self.spread(table)
+            return (spread[:2] - uv * spread[2]) * scale
+
+        return slope(0), slope(1)
+
+
+@dataclass(frozen=True)
+class ScreenTriangles:
+    """A tile's triangles with their screen corners (x y depth, corner, n)."""
+
+    triangles: Triangles
+    corners: Array
+    camera: Camera
+
+    def at(self, triangle: Array, x: Array, y: Array, is_affine: bool = False) -> ScreenSurface:
+        return ScreenSurface(self, triangle, x, y, is_affine)
+
+    def is_back(self, chosen: Array) -> Array:
+        """For distinct ascending triangles, whether each is seen from behind."""
+        nowhere = np.zeros(len(chosen))
+        return self.at(chosen, nowhere, nowhere).is_back
+
+
+@dataclass(frozen=True)
+class CornerInputs:
+    """Reads maps at mesh corners themselves."""
+
+    world: World
+    corners: Array
+
+    def uv(self, name: str) -> Array:
+        return gather(self.world.corner_table(Mesh.corner_uvs, name), self.corners)
+
+    def uv_slopes(self, name: str) -> None:
+        return None
+
+    def color(self, name: str, space: ColorSpace) -> Array:
+        return gather(self.world.corner_table(Mesh.corner_colors, name, space), self.corners)

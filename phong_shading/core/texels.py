@@ -1,0 +1,97 @@
+"""A mesh laid out by its UV map: which triangle each texel lies on, and the margin around."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .indexing import gather
+from .mesh import Mesh
+from .projection import Box, Projection
+from .raster import Pieces
+from .scene import Camera, Instances, Material, Settings
+from .surface import ScreenTriangles
+from .vectors import Array
+from .visibility import Coverage
+from .workers import Workers
+from .world import World
+
+_TILE_SIZE = (256, 128)
+
+# (triangles, each texel's place among them, its weights (2, n), x, y)
+Painter = Callable[[Array, Array, Array, Array, Array], None]
+
+
+class TexelLayout:
+    """The UV square is photographed by an orthographic camera, with the render's rasteriser."""
+
+    def __init__(self, mesh: Mesh, uv_map: str, width: int, height: int, workers: Workers) -> None:
+        uv = mesh.uv_maps[uv_map]
+        self._uv, self._mesh, self._workers = uv, mesh, workers
+        flat = replace(
+            mesh,
+            positions=np.vstack([uv, np.full(uv.shape[1], -1, np.float32)]),
+            corner_vertex=np.arange(uv.shape[1]),
+        )
+        self._camera = Camera(np.eye(4), width, height, (0, 1, 0, 1), is_orthographic=True)
+        self._area = Box(0, 0, width, height)
+        world = World([Instances(flat, (Material(),), np.eye(4)[None])])
+        self._projection = Projection(world, self._camera, Settings(), self._area, workers)
+
+    def paint_tiles(self, paint: Painter) -> Iterator[float]:
+        """Call `paint`, on worker threads, for all covered texels. Yields the fraction done."""
+
+        def paint_tile(job: tuple[Box, list[Array]]) -> None:
+            box, members = job
+            if not members:
+                return
+            numbers = np.concatenate(members).astype(np.intp)
+            seen = ScreenTriangles(*self._projection.triangles(numbers), self._camera)
+            pieces = Pieces(seen.corners, np.arange(len(numbers)), self._camera)
+            is_opaque = np.ones(len(numbers), bool)
+            coverage = Coverage(pieces, box, 1, is_opaque, lambda t, x, y: x, may_split=False)
+            (found,) = coverage.fragments()
+            if len(found.pixel):
+                surface = seen.at(found.triangle, found.x, found.y)
+                paint(surface.triangles.triangle, surface.owner, surface.weights, found.x, found.y)
+
+        members = self._projection.sort_into_tiles(self._area, _TILE_SIZE, 0, self._workers)
+        jobs = zip(self._area.tiles(*_TILE_SIZE), members, strict=True)
+        for done, _ in enumerate(self._workers.map(paint_tile, jobs), 1):
+            yield done / len(members)
+
+    def paint_specks(self, paint: Painter, covered: Array) -> None:
+        """Islands too thin to cover a texel's centre still colour the texel that they lie in."""
+        height, width = covered.shape
+        u, v = np.mean([gather(self._uv, corner) for corner in self._mesh.triangles], axis=0)
+        triangle = np.flatnonzero((u >= 0) & (u < 1) & (v >= 0) & (v < 1))
+        x, y = np.floor(u[triangle] * float(width)), np.floor(v[triangle] * float(height))
+        x, y = np.minimum(x, width - 1), np.minimum(y, height - 1)
+        texel = y.astype(np.intp) * width + x.astype(np.intp)
+        bare = np.flatnonzero(~covered.ravel()[texel])
+        bare = bare[np.unique(texel[bare], return_index=True)[1]]
+        if len(bare):
+            weights = np.full((2, len(bare)), 1 / 3, np.float32)
+            paint(triangle[bare], np.arange(len(bare)), weights, x[bare] + 0.5, y[bare] + 0.5)
+
+
+def add_margin(image: Array, covered: Array, margin: int) -> Array:
+    """Grow the covered texels of `image` (k, height, width) outwards. Returns the new cover."""
+    height, width = covered.shape
+    covered = np.pad(covered, 1)
+    neighbours = [(dy, dx) for dy, dx in np.ndindex(3, 3) if (dy, dx) != (1, 1)]
+    for _ in range(margin):
+        tall = covered[:-2] | covered[1:-1] | covered[2:]
+        beside = tall[:, :-2] | tall[:, 1:-1] | tall[:, 2:]
+        rows, columns = np.nonzero(beside & ~covered[1:-1, 1:-1])
+        if not len(rows):
+            break
+        total, count = np.zeros((len(image), len(rows))), np.zeros(len(rows))
+        for dy, dx in neighbours:
+            has_color = covered[rows + dy, columns + dx]
+            source = (rows + dy - 1).clip(0, height - 1), (columns + dx - 1).clip(0, width - 1)
+            total += image[:, source[0], source[1]] * has_color
+            count += has_color
+        image[:, rows, columns] = total / count
+        covered[rows + 1, columns + 1] = True
+    return covered[1:-1, 1:-1]

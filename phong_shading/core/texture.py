@@ -1,0 +1,215 @@
+"""Images and how they are filtered."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+from threading import Lock
+
+import numpy as np
+
+from .color import srgb_decode, srgb_encode
+from .indexing import gather, groups
+from .vectors import Array
+
+
+class Filter(Enum):
+    NEAREST = "NEAREST"
+    BILINEAR = "BILINEAR"
+    MIPMAP = "MIPMAP"
+    THREE_POINT = "THREE_POINT"
+
+
+class Wrap(Enum):
+    REPEAT = "REPEAT"
+    EXTEND = "EXTEND"
+    CLIP = "CLIP"
+    MIRROR = "MIRROR"
+
+
+_BYTE_VALUES = np.arange(256, dtype=np.float32) / 255
+_BYTE_DECODED = srgb_decode(_BYTE_VALUES)
+_BYTE_ENCODED = srgb_encode(_BYTE_VALUES)
+_FARTHEST_TEXEL = 2.0**30
+_MIP_BAND_ROWS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Texture:
+    """Texels (height, width, 4), bottom row first, straight alpha: uint8, or linear float32."""
+
+    texels: Array
+    is_srgb: bool = False  # bytes only
+    name: str = ""
+    _mips: dict[bool, list[Array]] = field(default_factory=dict, repr=False)
+    _lock: Lock = field(default_factory=Lock, repr=False)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.texels.shape[1], self.texels.shape[0]
+
+    @cached_property
+    def has_alpha(self) -> bool:
+        return bool(self.alphas(self.texels[..., 3].min(keepdims=True)).item() < 0.999)
+
+    @property
+    def level_count(self) -> int:
+        return max(self.size).bit_length()
+
+    def level(self, number: int, encoded: bool) -> Array:
+        """Texels halved `number` times, averaged as sRGB values if `encoded`, else as linear."""
+        if number == 0:
+            return self.texels
+        with self._lock:
+            levels = self._mips.setdefault(encoded, [self.texels])
+            while len(levels) <= number:
+                levels.append(self._halve(levels[-1], encoded))
+            return levels[number]
+
+    def colors(self, stored: Array, encoded: bool) -> Array:
+        """Stored colour components as float32: sRGB values if `encoded`, else linear."""
+        if stored.dtype != np.uint8:
+            return srgb_encode(stored) if encoded else stored
+        if encoded == self.is_srgb:
+            return stored * np.float32(1 / 255)
+        return (_BYTE_ENCODED if encoded else _BYTE_DECODED)[stored.astype(np.intp)]
+
+    @staticmethod
+    def alphas(stored: Array) -> Array:
+        return stored * np.float32(1 / 255) if stored.dtype == np.uint8 else stored
+
+    def _halve(self, texels: Array, encoded: bool) -> Array:
+        height, width = texels.shape[:2]
+        result = np.empty((max(1, height // 2), max(1, width // 2), 4), texels.dtype)
+        rows = _halving_taps(height)
+        columns = _halving_taps(width)
+        for start in range(0, len(result), _MIP_BAND_ROWS):
+            band = slice(start, start + _MIP_BAND_ROWS)
+            tall = sum(
+                self._values(texels[index[band]], encoded) * weight[band, None, None]
+                for index, weight in rows
+            )
+            mean = sum(np.take(tall, index, axis=1) * weight[:, None] for index, weight in columns)
+            result[band] = self._stored(np.asarray(mean), encoded)
+        return result
+
+    def _values(self, stored: Array, encoded: bool) -> Array:
+        values = self.colors(stored, encoded)
+        values[..., 3] = self.alphas(stored[..., 3])
+        return values
+
+    def _stored(self, values: Array, encoded: bool) -> Array:
+        if encoded != self.is_srgb:
+            alpha = values[..., 3]
+            values = srgb_decode(values) if encoded else srgb_encode(values)
+            values[..., 3] = alpha
+        return np.rint(values * 255) if self.texels.dtype == np.uint8 else values
+
+
+def _halving_taps(size: int) -> list[tuple[Array, Array]]:
+    """The (source index, weight) pairs of a box filter that halves `size` texels."""
+    half = max(1, size // 2)
+    target = np.arange(half)
+    if size % 2 == 0 or size == 1:
+        weights = [np.full(half, 0.5)] * 2
+    else:
+        weights = [(half - target) / size, np.full(half, half / size), (target + 1) / size]
+    return [
+        (np.minimum(2 * target + tap, size - 1), weight.astype(np.float32))
+        for tap, weight in enumerate(weights)
+    ]
+
+
+@dataclass(frozen=True)
+class Sampler:
+    texture: Texture
+    filter: Filter = Filter.BILINEAR
+    wrap: Wrap = Wrap.REPEAT
+    reads_alpha: bool = False
+
+    def sample(self, uv: Array, encoded: bool, footprint: Array | None = None) -> Array:
+        """Colour (3, n), or alpha (1, n), at (2, n) coordinates.
+
+        `footprint` is the size of each pixel in texels; without it, mip-mapping is bilinear.
+        """
+        if self.filter is not Filter.MIPMAP or footprint is None or footprint.max() <= 1:
+            return self._filter(0, uv, encoded)
+        detail = np.log2(np.maximum(footprint, 1)).clip(0, self.texture.level_count - 1)
+        finer = detail.astype(np.uint8)
+        result = np.empty((1 if self.reads_alpha else 3, uv.shape[1]), np.float32)
+        for level, where in groups(finer):
+            result[:, where] = self._between_levels(
+                level, detail[where] - level, gather(uv, where), encoded
+            )
+        return result
+
+    def _between_levels(self, level: int, blend: Array, uv: Array, encoded: bool) -> Array:
+        values = self._filter(level, uv, encoded)
+        if blend.any():
+            values += (self._filter(level + 1, uv, encoded) - values) * blend
+        return values
+
+    def _filter(self, level: int, uv: Array, encoded: bool) -> Array:
+        texels = self.texture.level(level, encoded)
+        height, width = texels.shape[:2]
+        place = uv * np.array([[width], [height]], np.float32)
+        if self.filter is not Filter.NEAREST:
+            place -= 0.5
+        place = place.clip(-_FARTHEST_TEXEL, _FARTHEST_TEXEL)
+        whole = np.floor(place)
+        x, y = whole.astype(np.int32)
+
+        def line(index: Array, size: int, stride: int) -> tuple[Array, Array | None]:
+            inside = (index >= 0) & (index < size) if self.wrap is Wrap.CLIP else None
+            return _wrap(index, size, self.wrap).astype(np.intp) * stride, inside
+
+        def fetch(column: tuple[Array, Array | None], row: tuple[Array, Array | None]) -> Array:
+            values = self._fetch(texels, column[0] + row[0], encoded)
+            if column[1] is not None and row[1] is not None:
+                values *= column[1] & row[1]
+            return values
+
+        left, low = line(x, width, 1), line(y, height, width)
+        if self.filter is Filter.NEAREST:
+            return fetch(left, low)
+        right, high = line(x + 1, width, 1), line(y + 1, height, width)
+        corners = fetch(left, low), fetch(right, low), fetch(left, high), fetch(right, high)
+        blend = _three_point if self.filter is Filter.THREE_POINT else _bilinear
+        return blend(corners, *(place - whole))
+
+    def _fetch(self, texels: Array, index: Array, encoded: bool) -> Array:
+        # A texel is gathered as one wide element: one cache miss, not one a channel.
+        whole = texels.reshape(-1).view(np.uint32 if texels.dtype == np.uint8 else np.complex128)
+        channels = whole[index].view(texels.dtype).reshape(-1, 4).T
+        if self.reads_alpha:
+            return self.texture.alphas(channels[3:].copy())
+        return self.texture.colors(np.ascontiguousarray(channels[:3]), encoded)
+
+
+def _wrap(index: Array, size: int, wrap: Wrap) -> Array:
+    if wrap is Wrap.REPEAT:
+        return index - index // size * size  # numpy divides by a constant far faster than `%`
+    if wrap is Wrap.MIRROR:
+        folded = _wrap(index, 2 * size, Wrap.REPEAT)
+        return np.minimum(folded, 2 * size - 1 - folded)
+    return index.clip(0, size - 1)
+
+
+def _bilinear(corners: tuple[Array, ...], fx: Array, fy: Array) -> Array:
+    low_left, low_right, high_left, high_right = corners
+    low = low_left + (low_right - low_left) * fx
+    high = high_left + (high_right - high_left) * fx
+    return low + (high - low) * fy
+
+
+def _three_point(corners: tuple[Array, ...], fx: Array, fy: Array) -> Array:
+    """The Nintendo 64's filter: a plane through the three nearest of the four texels.
+
+    Its rows run downwards, so with ours upwards the cut joins the low left and high right texels.
+    """
+    low_left, low_right, high_left, high_right = corners
+    return (
+        low_left * (1 - np.maximum(fx, fy))
+        + high_right * np.minimum(fx, fy)
+        + low_right * np.maximum(fx - fy, 0)
+        + high_left * np.maximum(fy - fx, 0)
+    )

@@ -1,0 +1,43 @@
+"""Toon shading: light reduced to a few flat bands."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .color import ColorSpace
+from .indexing import gather
+from .lighting import Light
+from .scene import Toon
+from .vectors import Array
+
+DARKEST_LEVEL = 1e-6
+_STEPS_PER_RAMP_UNIT = 16
+
+
+def ramp_colors(toon: Toon, space: ColorSpace) -> Array:
+    """(3, entries): what light levels from 0 to 1 become, in equal intervals."""
+    if toon.ramp:
+        return space.encode(np.array(toon.ramp, np.float32).T)
+    return np.tile(np.linspace(0, 1, toon.bands, dtype=np.float32), (3, 1))
+
+
+def banded(light: Light, toon: Toon, space: ColorSpace) -> Light:
+    """The brightest channel picks the band, and the lamps' hue tints it."""
+    ramp = ramp_colors(toon, space)
+    entries = ramp.shape[1]
+    level, hue = _level_and_hue(light.diffuse)
+    band = gather(ramp, (level * entries).clip(0, entries - 1).astype(np.intp))
+    gloss, gloss_hue = _level_and_hue(light.specular)
+    is_highlight = gloss > toon.highlight
+    return replace(
+        light,
+        diffuse=band * hue,
+        specular=gloss_hue * is_highlight,
+        steps=light.steps + band.sum(0) * _STEPS_PER_RAMP_UNIT + is_highlight,
+    )
+
+
+def _level_and_hue(color: Array) -> tuple[Array, Array]:
+    level = np.maximum(color.max(0), 0)
+    # Where no light falls the hue is white, so that a ramp's darkest colour shows as it is.
+    return level, (np.maximum(color, 0) + DARKEST_LEVEL) / (level + DARKEST_LEVEL)

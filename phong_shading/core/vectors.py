@@ -1,0 +1,61 @@
+"""Vector arithmetic on component-first arrays.
+
+Products are written out because BLAS rounds an element according to its place in the array, and a
+pixel must not depend on the tile that holds it.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Squared lengths below this count as zero: such a vector normalises to about zero, never to NaN.
+TINY = 1e-30
+
+
+def column(values: Sequence[float] | Array) -> Array:
+    """One vector or colour as float32 (k, 1), ready to broadcast over many points."""
+    return np.asarray(values, np.float32).reshape(-1, 1)
+
+
+def dot(a: Array, b: Array) -> Array:
+    """(3, n) and (3, n) -> (n,)."""
+    product = a * b
+    total = product[0] + product[1]
+    total += product[2]
+    return total
+
+
+def length(a: Array) -> Array:
+    return np.sqrt(dot(a, a))
+
+
+def normalize(a: Array) -> Array:
+    return a * (1 / np.sqrt(dot(a, a) + TINY))
+
+
+def cross(a: Array, b: Array) -> Array:
+    return np.stack(
+        [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+    )
+
+
+def transform(matrix: Array, vectors: Array) -> Array:
+    """Apply (rows, 3 or 4, n or 1) matrices to (3, n) vectors; a fourth column translates."""
+    result = matrix[:, 0] * vectors[0]
+    result += matrix[:, 1] * vectors[1]
+    result += matrix[:, 2] * vectors[2]
+    if matrix.shape[1] == 4:
+        result += matrix[:, 3]
+    return result
+
+
+def perpendiculars(axis: Array) -> tuple[Array, Array]:
+    """Two unit vectors at right angles to each other and to each unit `axis`, (3, n) each."""
+    near_pole = np.abs(axis[2]) > 0.93
+    helper = np.stack([near_pole, np.zeros_like(near_pole), ~near_pole]).astype(axis.dtype)
+    first = normalize(cross(helper, axis))
+    return first, cross(axis, first)

@@ -1,0 +1,240 @@
+"""A scene's meshes, instances and materials in shared tables.
+
+Any list of triangles can then be looked up with a few gathers, however many objects it spans. Each
+mesh is stored once, in object space.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from threading import Lock
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .indexing import gather, gather_or_share, starts_of
+from .limits import check_triangles
+from .mesh import Mesh, next_corners
+from .scene import Instances, Material
+from .vectors import Array, cross, dot, normalize, transform
+
+
+class World:
+    """Vertex, corner, site, face and triangle numbers run on from one mesh to the next."""
+
+    def __init__(self, batches: Sequence[Instances]) -> None:
+        self.batches = batches = [b for b in batches if len(b.matrices)]
+        sizes = [b.mesh.triangle_count * len(b.matrices) for b in batches]
+        if batches:
+            check_triangles(sum(sizes), batches[int(np.argmax(sizes))].name)
+        self.meshes = list(dict.fromkeys(b.mesh for b in batches))
+        self._pool_meshes()
+        self._pool_instances()
+        self._pool_materials()
+        self._corner_tables: dict[tuple, Array] = {}
+        self._lock = Lock()
+
+    def _pool_meshes(self) -> None:
+        meshes = self.meshes
+
+        def starts(count: Callable[[Mesh], int]) -> Array:
+            return starts_of(np.array([count(mesh) for mesh in meshes], np.intp))
+
+        self.mesh_vertex_start = starts(lambda m: m.positions.shape[1])
+        self.mesh_triangle_start = starts(lambda m: m.triangle_count)
+        corner_start = starts(lambda m: len(m.corner_vertex))
+        face_start = starts(lambda m: len(m.face_slot))
+        site_start = starts(lambda m: m.normals.shape[1])
+
+        self.positions = _join([m.positions for m in meshes], (3, 0), np.float32)
+        self.normals = _join([m.normals for m in meshes], (3, 0), np.float32)
+        self.corner_vertex = _renumber([m.corner_vertex for m in meshes], self.mesh_vertex_start)
+        self.corner_site = (
+            self.corner_vertex
+            if all(m.corner_site is m.corner_vertex for m in meshes)
+            else _renumber([m.corner_site for m in meshes], site_start)
+        )
+        self.triangles = _renumber([m.triangles for m in meshes], corner_start, (3, 0))
+        self.triangle_face = _renumber([m.triangle_face for m in meshes], face_start)
+        self.face_slot = _join([m.face_slot for m in meshes], (0,), np.int32)
+        self.face_start = np.append(
+            _renumber([m.face_start[:-1] for m in meshes], corner_start), corner_start[-1]
+        )
+
+    def _pool_instances(self) -> None:
+        batches = self.batches
+        number = {mesh: i for i, mesh in enumerate(self.meshes)}
+        counts = np.array([len(b.matrices) for b in batches], np.intp)
+        self.instance_batch = np.repeat(np.arange(len(batches)), counts)
+        self.instance_mesh = self.per_instance(lambda b: number[b.mesh], np.intp)
+        # (3, 4, instances)
+        self.matrices = _join(
+            [b.matrices[:, :3].transpose(1, 2, 0) for b in batches], (3, 4, 0), np.float64
+        )
+        self.normal_matrices, self.is_mirrored = normal_matrices(self.matrices)
+
+    def _pool_materials(self) -> None:
+        number: dict[Material, int] = {}
+        slots = [[number.setdefault(m, len(number)) for m in b.materials] for b in self.batches]
+        self.materials = list(number)
+        self._slot_material = np.array([m for row in slots for m in row], np.intp)
+        slot_start = starts_of(np.array([len(row) for row in slots], np.intp))
+        self._first_slot = slot_start[:-1][self.instance_batch]
+        self._last_slot = slot_start[1:][self.instance_batch] - 1
+
+    def per_instance(self, value: Callable[[Instances], object], dtype: type = bool) -> Array:
+        return np.array([value(b) for b in self.batches], dtype)[self.instance_batch]
+
+    def per_material(self, value: Callable[[Material], object], dtype: type = bool) -> Array:
+        return np.array([value(m) for m in self.materials], dtype)
+
+    def material_of(self, instance: Array, face: Array) -> Array:
+        """As in Blender, a slot number past the last means the last."""
+        first = self._first_slot[instance]
+        slot = first + np.maximum(gather(self.face_slot, face), 0)
+        return self._slot_material[np.minimum(slot, self._last_slot[instance])]
+
+    def corner_positions(self, instance: Array, corner: Array) -> Array:
+        """(3, n) float64, in world space."""
+        local = gather(self.positions, gather(self.corner_vertex, corner))
+        return transform(gather_or_share(self.matrices, instance), local)
+
+    def corner_normals(self, instance: Array, corner: Array) -> Array:
+        """(3, n) float32 unit vectors, in world space."""
+        local = gather(self.normals, gather(self.corner_site, corner))
+        return normalize(transform(gather_or_share(self.normal_matrices, instance), local))
+
+    @cached_property
+    def instance_boxes(self) -> Array:
+        """(8, 3, instances): the world-space corners of each instance's bounding box."""
+        bounds = np.array([m.bounds for m in self.meshes]).reshape(-1, 3, 2)[self.instance_mesh]
+        return np.stack(
+            [transform(self.matrices, bounds[:, [0, 1, 2], end].T) for end in np.ndindex(2, 2, 2)]
+        )
+
+    @cached_property
+    def next_corner(self) -> Array:
+        return next_corners(self.face_start)
+
+    def corner_table(self, read: Callable[..., Array], *arguments: object) -> Array:
+        """One of `Mesh`'s per-corner layers for the whole world, joined on first use."""
+        key = (read, *arguments)
+        with self._lock:
+            if key not in self._corner_tables:
+                parts = [read(mesh, *arguments) for mesh in self.meshes]
+                self._corner_tables[key] = _join(parts, parts[0].shape, parts[0].dtype)
+            return self._corner_tables[key]
+
+
+def normal_matrices(matrices: Array) -> tuple[Array, Array]:
+    """The inverse transposes, up to scale, of (3, 4, n) matrices, and which of them mirror.
+
+    Cofactors need no division, so an object squashed flat keeps its normals.
+    """
+    x, y, z = matrices[:, 0], matrices[:, 1], matrices[:, 2]
+    cofactors = np.stack([cross(y, z), cross(z, x), cross(x, y)], axis=1)
+    is_mirrored = dot(x, cofactors[:, 0]) < 0
+    largest = np.abs(cofactors).max((0, 1))
+    scale = np.where(is_mirrored, -1, 1) / np.where(largest > 0, largest, 1)
+    return (cofactors * scale).astype(np.float32), is_mirrored
+
+
+def _join(parts: list[Array], empty_shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    if not parts:
+        return np.zeros(empty_shape, dtype)
+    joined = np.empty((*empty_shape[:-1], sum(part.shape[-1] for part in parts)), dtype)
+    return np.concatenate(parts, axis=-1, out=joined, casting="unsafe")
+
+
+def _renumber(parts: list[Array], starts: Array, empty_shape: tuple[int, ...] = (0,)) -> Array:
+    joined = _join(parts, empty_shape, np.int32)
+    end = 0
+    for part, start in zip(parts, starts[:-1].tolist(), strict=True):
+        begin, end = end, end + part.shape[-1]
+        if start:
+            joined[..., begin:end] += start
+    return joined
+
+
+@dataclass(frozen=True)
+class Triangles:
+    """Some triangles of a world: for each, its instance and its number in the shared tables."""
+
+    world: World
+    instance: Array
+    triangle: Array
+
+    def __len__(self) -> int:
+        return len(self.triangle)
+
+    def __getitem__(self, index: Array | slice) -> "Triangles":
+        return Triangles(self.world, self.instance[index], self.triangle[index])
+
+    @cached_property
+    def corners(self) -> Array:
+        return gather(self.world.triangles, self.triangle).astype(np.intp)
+
+    @cached_property
+    def face(self) -> Array:
+        return self.world.triangle_face[self.triangle].astype(np.intp)
+
+    @cached_property
+    def material(self) -> Array:
+        return self.world.material_of(self.instance, self.face)
+
+    @cached_property
+    def positions(self) -> list[Array]:
+        return [self.world.corner_positions(self.instance, corner) for corner in self.corners]
+
+    @cached_property
+    def normals(self) -> list[Array]:
+        return [self.world.corner_normals(self.instance, corner) for corner in self.corners]
+
+    @cached_property
+    def plane_normal(self) -> Array:
+        """(3, n) float64 unit vectors, towards the outside."""
+        a, b, c = self.positions
+        outward = np.where(self.world.is_mirrored[self.instance], -1.0, 1.0)
+        return normalize(cross(normalize(b - a), normalize(c - a))) * outward
+
+
+class Soup:
+    """One numbering of all the vertices, and one of all the triangles, of chosen instances."""
+
+    def __init__(self, world: World, instances: Array) -> None:
+        self.world = world
+        self._instances = instances
+        mesh = world.instance_mesh[instances]
+        self._vertex_start = starts_of(np.diff(world.mesh_vertex_start)[mesh])
+        self._triangle_start = starts_of(np.diff(world.mesh_triangle_start)[mesh])
+        self._vertex_shift = world.mesh_vertex_start[mesh] - self._vertex_start[:-1]
+        self._triangle_shift = world.mesh_triangle_start[mesh] - self._triangle_start[:-1]
+        self.vertex_count = int(self._vertex_start[-1])
+        self.triangle_count = int(self._triangle_start[-1])
+
+    def vertices(self, part: slice, matrices: Array) -> Array:
+        """A run of vertices, (3, n) float64, through the (3, 4, instances) `matrices`."""
+        numbers = np.arange(part.start, part.stop)
+        place = _place_of(numbers, self._vertex_start)
+        local = gather(self.world.positions, numbers + self._vertex_shift[place])
+        return transform(gather_or_share(matrices, self._instances[place]), local)
+
+    def triangles(self, numbers: Array) -> tuple[Triangles, Array]:
+        """The triangles with these ascending numbers, and their vertices' numbers (3, n)."""
+        place = _place_of(numbers, self._triangle_start)
+        triangles = Triangles(
+            self.world, self._instances[place], numbers + self._triangle_shift[place]
+        )
+        vertices = self.world.corner_vertex[triangles.corners] - self._vertex_shift[place]
+        return triangles, vertices
+
+
+def _place_of(numbers: Array, starts: Array) -> Array:
+    """Which of the ranges that begin at `starts` holds each of the ascending `numbers`."""
+    if not len(numbers):
+        return np.zeros(0, np.intp)
+    first, last = np.searchsorted(starts, numbers[[0, -1]], side="right") - 1
+    if first == last:
+        return np.full(len(numbers), first)
+    changes = np.searchsorted(numbers, starts[first + 1 : last + 1])
+    return np.bincount(changes, minlength=len(numbers)).cumsum() + first

@@ -1,0 +1,1 @@
+"""Blender's evaluated data to a `core.scene.Scene`. Nothing here changes the user's file."""

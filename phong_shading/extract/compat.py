@@ -1,0 +1,59 @@
+"""All that differs between the Blender versions we support."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..core.vectors import Array
+
+_NODES_ARE_OPTIONAL = bpy.app.version < (5, 0, 0)
+_LAMP_NODES_ARE_OPTIONAL = bpy.app.version < (5, 1, 0)
+
+
+def node_tree_in_use(owner: Any) -> Any:
+    """The node tree of a material, world or lamp, or None if it is switched off."""
+    is_lamp = isinstance(owner, bpy.types.Light)
+    is_optional = _LAMP_NODES_ARE_OPTIONAL if is_lamp else _NODES_ARE_OPTIONAL
+    return None if is_optional and not owner.use_nodes else owner.node_tree
+
+
+def ensure_node_tree(owner: Any, switch_on: bool = True) -> Any:
+    if _NODES_ARE_OPTIONAL:
+        was_on = owner.use_nodes
+        owner.use_nodes = True
+        owner.use_nodes = was_on or switch_on
+    return owner.node_tree
+
+
+def lamp_gain(light: Any, matrix: Any) -> Array:
+    """Exposure, temperature and normalize as one RGB factor. They came with Blender 4.5."""
+    gain = np.full(3, 2.0 ** getattr(light, "exposure", 0.0))
+    if getattr(light, "use_temperature", False):
+        gain *= light.temperature_color
+    if not getattr(light, "normalize", True):
+        gain *= light.area(matrix_world=matrix)
+    return gain
+
+
+def marked_edges(mesh: Any) -> Array:
+    """For each edge, whether it has Blender's Freestyle mark, an attribute since 5.0."""
+    marks = np.zeros(len(mesh.edges), bool)
+    attribute = mesh.attributes.get("freestyle_edge")
+    if attribute is not None and attribute.data_type == "BOOLEAN" and attribute.domain == "EDGE":
+        attribute.data.foreach_get("value", marks)
+    elif bpy.app.version < (5, 0, 0):
+        mesh.edges.foreach_get("use_freestyle_mark", marks)
+    return marks
+
+
+def eevee_id() -> str:
+    return "BLENDER_EEVEE_NEXT" if bpy.app.version < (5, 0, 0) else "BLENDER_EEVEE"
+
+
+def choose_file_format(image_settings: Any, file_format: str) -> None:
+    """Since 5.0 the kind of media must be chosen before the format."""
+    if hasattr(image_settings, "media_type"):
+        is_multilayer = file_format == "OPEN_EXR_MULTILAYER"
+        image_settings.media_type = "MULTI_LAYER_IMAGE" if is_multilayer else "IMAGE"
+    image_settings.file_format = file_format

@@ -1,0 +1,90 @@
+"""Blender lamps to `core.scene.Lamp`."""
+
+from dataclasses import replace
+from math import pi, tan
+from typing import Any
+
+import numpy as np
+from mathutils import Matrix
+
+from ..core import algebra
+from ..core.maps import Constant
+from ..core.scene import BLACK, Lamp, LampKind
+from . import compat
+from .images import MISSING
+from .node_shaders import NodeShaders
+from .notices import Notices
+
+# Blender's strength over this is the L_d that gives the same direct diffuse light as Cycles.
+_STRENGTH_PER_UNIT = {"SUN": pi, "POINT": 4 * pi**2, "SPOT": 4 * pi**2, "AREA": pi**2}
+_WIDEST_SUN = np.radians(170)
+
+
+def followed_values(light: Any) -> dict[str, Any]:
+    """What `light.phong` shows while it is not customised."""
+    return _followed(light, Matrix.Identity(4), Notices())
+
+
+def _followed(light: Any, matrix: Matrix, notices: Notices) -> dict[str, Any]:
+    strength = light.energy / _STRENGTH_PER_UNIT[light.type]
+    color = strength * compat.lamp_gain(light, matrix) * light.color * _node_color(light, notices)
+    is_sun = light.type == "SUN"
+    return {
+        "ambient": BLACK,
+        "diffuse": algebra.triple(color * light.diffuse_factor),
+        "specular": algebra.triple(color * light.specular_factor),
+        "attenuation_constant": float(is_sun),
+        "attenuation_linear": 0.0,
+        "attenuation_quadratic": float(not is_sun),
+        "spot_exponent": 0.0,
+    }
+
+
+def _node_color(light: Any, notices: Notices) -> tuple[float, float, float]:
+    tree = compat.node_tree_in_use(light)
+    if tree is None:
+        return algebra.ONE.value
+    shaders = NodeShaders(lambda image: MISSING, algebra.ONE)
+    look = shaders.surface(tree)
+    is_plain = look is None or isinstance(look.emission, Constant)
+    if shaders.ignored or not is_plain:
+        notices.add("Lamp {}: only a plain Emission node is followed", light.name)
+    return algebra.ONE.value if look is None else algebra.factored(look.emission)[0]
+
+
+def read_lamp(obj: Any, matrix: Matrix, notices: Notices) -> Lamp:
+    light = obj.data
+    own = light.phong
+    values = _followed(light, matrix, notices)
+    if own.use_custom:
+        values = {name: getattr(own, name) for name in values}
+    lamp = Lamp(
+        LampKind[light.type],
+        np.array(matrix, np.float64),
+        obj.name,
+        ambient=algebra.triple(values["ambient"]),
+        diffuse=algebra.triple(values["diffuse"]),
+        specular=algebra.triple(values["specular"]),
+        attenuation=(
+            values["attenuation_constant"],
+            values["attenuation_linear"],
+            values["attenuation_quadratic"],
+        ),
+        spot_exponent=values["spot_exponent"],
+        casts_shadow=light.use_shadow,
+    )
+    if obj.light_linking.receiver_collection or obj.light_linking.blocker_collection:
+        notices.add("Lamp {}: light linking is not followed, so it lights everything", obj.name)
+    if light.type == "SUN":
+        return replace(lamp, radius=tan(min(light.angle, _WIDEST_SUN) / 2))
+    if light.type == "AREA":
+        if light.spread < 0.99 * pi:
+            notices.add("Lamp {}: Spread is not followed. Use a spot lamp for a beam", obj.name)
+        height = light.size_y if light.shape in ("RECTANGLE", "ELLIPSE") else light.size
+        is_round = light.shape in ("DISK", "ELLIPSE")
+        return replace(lamp, area_size=(light.size, height), is_round=is_round)
+    lamp = replace(lamp, radius=light.shadow_soft_size)
+    if light.type == "SPOT":
+        blend = 0.0 if own.use_custom else light.spot_blend
+        return replace(lamp, spot_size=light.spot_size, spot_blend=blend)
+    return lamp

@@ -1,0 +1,166 @@
+"""A Blender mesh to a `core.mesh.Mesh`, by the bulk reads that Blender does as one copy."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.indexing import gather
+from ..core.maps import AttributeMap, TextureMap
+from ..core.mesh import LARGEST_COORDINATE, Mesh, polygon_tangents, without_bad_vertices
+from ..core.scene import Material
+from ..core.vectors import Array
+from . import compat
+from .notices import Notices
+
+# For each type of attribute that can stand for a colour: its field, and how many numbers it has
+_COLOR_FIELDS = {
+    "FLOAT_COLOR": ("color", 4),
+    "BYTE_COLOR": ("color", 4),
+    "FLOAT_VECTOR": ("vector", 3),
+    "FLOAT": ("value", 1),
+}
+_LARGEST_ATTRIBUTE = 1e9
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The per-corner data that is needed of a mesh, by name."""
+
+    uv_maps: frozenset[str] = frozenset()
+    colors: frozenset[str] = frozenset()
+    tangents: frozenset[str] = frozenset()
+    marks: bool = False
+
+    @staticmethod
+    def used_by(materials: tuple[Material, ...], marks: bool) -> "Layers":
+        leaves = [leaf for material in materials for leaf in material.maps.leaves()]
+        tangents = frozenset(m.maps.normal_uv_map for m in materials if m.maps.normal is not None)
+        return Layers(
+            tangents | {leaf.uv_map for leaf in leaves if isinstance(leaf, TextureMap)},
+            frozenset(leaf.name for leaf in leaves if isinstance(leaf, AttributeMap)),
+            tangents,
+            marks,
+        )
+
+    def __or__(self, other: "Layers") -> "Layers":
+        return Layers(
+            *(a | b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+
+def read(collection: Any, field: str, dtype: type, width: int = 1) -> Array:
+    """(n,), or (width, n). `dtype` must be Blender's own, or it converts an item at a time."""
+    values = np.empty(len(collection) * width, dtype)
+    collection.foreach_get(field, values)
+    return values if width == 1 else values.reshape(-1, width).T
+
+
+def read_mesh(source: Any, name: str, notices: Notices) -> Mesh:
+    """`source` must have faces."""
+    attributes = source.attributes
+    corner_vertex = read(attributes[".corner_vert"].data, "value", np.int32)
+    if source.normals_domain == "POINT":
+        normals, corner_site = read(source.vertex_normals, "vector", np.float32, 3), corner_vertex
+    else:
+        normals = read(source.corner_normals, "vector", np.float32, 3)
+        corner_site = np.arange(len(corner_vertex), dtype=np.int32)
+    slots = attributes.get("material_index")
+    has_slots = slots is not None and (slots.domain, slots.data_type) == ("FACE", "INT")
+    face_count = len(source.polygons)
+    mesh = Mesh(
+        positions=np.ascontiguousarray(read(attributes["position"].data, "vector", np.float32, 3)),
+        corner_vertex=corner_vertex,
+        face_start=np.append(
+            read(source.polygons, "loop_start", np.uint32), len(corner_vertex)
+        ).astype(np.int32),
+        face_slot=read(slots.data, "value", np.int32) if has_slots else np.zeros(face_count, "i"),
+        triangles=read(source.loop_triangles, "loops", np.uint32, 3).view(np.int32),
+        triangle_face=read(source.loop_triangle_polygons, "value", np.int32),
+        normals=_finite(normals),
+        corner_site=corner_site,
+    )
+    sound = without_bad_vertices(mesh)
+    if sound is not mesh:
+        notices.add(
+            f"Faces of {{}} with NaN or huge (over {LARGEST_COORDINATE:g}) coordinates are left "
+            "out: delete or move those vertices",
+            name,
+        )
+    return sound
+
+
+def with_layers(mesh: Mesh, source: Any, layers: Layers, name: str, notices: Notices) -> Mesh:
+    """`mesh` with those of `layers` that it lacks read from `source`."""
+    uv_maps, colors, tangents = dict(mesh.uv_maps), dict(mesh.colors), dict(mesh.tangents)
+    for uv_name in sorted(layers.uv_maps - uv_maps.keys()):
+        attribute = _uv_attribute(source, uv_name)
+        if attribute is None:
+            which = f"UV map '{uv_name}'" if uv_name else "UV map"
+            notices.add(f"{{}}: no {which}, so textures show one texel. Unwrap the mesh", name)
+            continue
+        width = 2 if attribute.data_type == "FLOAT2" else 3
+        values = read(attribute.data, "vector", np.float32, width)[:2]
+        uv_maps[uv_name] = _at_corners(mesh, attribute.domain, values)
+    for color_name in sorted(layers.colors - colors.keys()):
+        attribute = source.attributes.get(color_name or default_color_name(source))
+        if (
+            attribute is None
+            or attribute.data_type not in _COLOR_FIELDS
+            or attribute.domain == "EDGE"
+        ):
+            which = f"colour attribute '{color_name}'" if color_name else "colour attribute"
+            notices.add(f"{{}}: no {which} for the material, so white is used. Add one", name)
+            continue
+        field, width = _COLOR_FIELDS[attribute.data_type]
+        rgba = np.ones((4, len(attribute.data)), np.float32)
+        rgba[: max(3, width)] = read(attribute.data, field, np.float32, width)
+        colors[color_name] = _at_corners(mesh, attribute.domain, rgba)
+    for uv_name in (layers.tangents - tangents.keys()) & uv_maps.keys():
+        tangents[uv_name] = _tangents(mesh, source, uv_name, uv_maps[uv_name])
+    marks = mesh.marked_corners
+    if layers.marks and marks is None:
+        corner_edge = read(source.attributes[".corner_edge"].data, "value", np.int32)
+        marks = compat.marked_edges(source)[corner_edge]
+    return replace(mesh, uv_maps=uv_maps, colors=colors, tangents=tangents, marked_corners=marks)
+
+
+def default_color_name(source: Any) -> str:
+    colors = source.color_attributes
+    return colors.default_color_name or (colors[0].name if len(colors) else "")
+
+
+def _uv_attribute(source: Any, name: str) -> Any:
+    if not name:
+        layers = list(source.uv_layers)
+        chosen = [layer for layer in layers if layer.active_render] or layers
+        # Geometry Nodes often stores its UVs as a plain vector attribute of this name.
+        name = chosen[0].name if chosen else "UVMap"
+    attribute = source.attributes.get(name)
+    if attribute is None or attribute.domain == "EDGE":
+        return None
+    return attribute if attribute.data_type in ("FLOAT2", "FLOAT_VECTOR") else None
+
+
+def _at_corners(mesh: Mesh, domain: str, values: Array) -> Array:
+    values = _finite(values)
+    if domain == "CORNER":
+        return values
+    return gather(values, mesh.corner_vertex if domain == "POINT" else mesh.corner_face)
+
+
+def _finite(values: Array) -> Array:
+    if values.min() > -_LARGEST_ATTRIBUTE and values.max() < _LARGEST_ATTRIBUTE:
+        return values
+    return np.nan_to_num(values).clip(-_LARGEST_ATTRIBUTE, _LARGEST_ATTRIBUTE)
+
+
+def _tangents(mesh: Mesh, source: Any, uv_name: str, uv: Array) -> Array:
+    name = _uv_attribute(source, uv_name).name
+    if np.diff(mesh.face_start).max() > 4 or name not in source.uv_layers:
+        return polygon_tangents(mesh, uv)
+    source.calc_tangents(uvmap=name)
+    directions = read(source.loops, "tangent", np.float32, 3)
+    signs = read(source.loops, "bitangent_sign", np.float32)
+    source.free_tangents()
+    return _finite(np.vstack([directions, signs]))

@@ -1,0 +1,88 @@
+"""Following links through reroutes, muted nodes and node groups."""
+
+from dataclasses import dataclass
+from typing import Any
+
+# Trees that need more steps than this, as a generator's sometimes do, are not followed.
+_MOST_STEPS = 600
+
+
+class Unsupported(Exception):
+    """A part of a node tree that has no counterpart in the lighting model. Names the node."""
+
+
+@dataclass(frozen=True)
+class Socket:
+    """A socket, and the group nodes that were entered to reach it."""
+
+    socket: Any
+    groups: tuple[Any, ...] = ()
+
+    @property
+    def node(self) -> Any:
+        return self.socket.node
+
+    def input(self, key: str | int) -> "Socket":
+        """An input of the same node, by place, identifier or name."""
+        inputs = self.node.inputs
+        by_identifier = [socket for socket in inputs if socket.identifier == key]
+        return Socket(by_identifier[0] if by_identifier else inputs[key], self.groups)
+
+    def unsupported(self) -> Unsupported:
+        return Unsupported(self.node.label or self.node.name)
+
+
+class NodeGraph:
+    def __init__(self) -> None:
+        self._links: dict[Any, dict[Any, Any]] = {}
+        self._steps = 0
+
+    def source(self, wanted: Socket) -> Socket:
+        """The output that really feeds an input, or else the unlinked input with its value."""
+        while True:
+            self._steps += 1
+            if self._steps > _MOST_STEPS:
+                raise wanted.unsupported()
+            output = self._linked_output(wanted.socket)
+            if output is None:
+                return wanted
+            found = Socket(output, wanted.groups)
+            if not (found.node.mute or found.node.type in ("REROUTE", "GROUP", "GROUP_INPUT")):
+                return found
+            behind = _behind(found)
+            if behind is None:
+                return wanted
+            wanted = behind
+
+    def _linked_output(self, socket: Any) -> Any:
+        # `socket.links` would search all of a tree's links every time.
+        tree = socket.id_data
+        if tree not in self._links:
+            self._links[tree] = {
+                link.to_socket: link.from_socket
+                for link in tree.links
+                if link.is_valid and not link.is_muted
+            }
+        return self._links[tree].get(socket)
+
+
+def _behind(output: Socket) -> Socket | None:
+    """The input whose value a node merely passes on to `output`."""
+    node, groups = output.node, output.groups
+    if node.type == "REROUTE":
+        return output.input(0)
+    if node.mute:
+        passed = [
+            link.from_socket for link in node.internal_links if link.to_socket == output.socket
+        ]
+        return Socket(passed[0], groups) if passed else None
+    if node.type == "GROUP_INPUT":
+        owners, groups = groups[-1:], groups[:-1]
+    else:
+        if node.node_tree is None or node.node_tree.is_missing:
+            raise output.unsupported()
+        inner = node.node_tree.nodes
+        owners = tuple(n for n in inner if n.type == "GROUP_OUTPUT" and n.is_active_output)
+        groups = (*groups, node)
+    matching = [s for n in owners for s in n.inputs if s.identifier == output.socket.identifier]
+    return Socket(matching[0], groups) if matching else None

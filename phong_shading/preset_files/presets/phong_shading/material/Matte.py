@@ -1,0 +1,3 @@
+import bpy
+
+bpy.ops.phong.apply_material_preset(preset="MATTE")

@@ -1,0 +1,91 @@
+"""The numbers that the shaders read, laid out as in glsl/blocks.glsl."""
+
+from typing import Any
+
+import gpu
+import numpy as np
+
+from ..core.emitters import Emitter, ambient_light
+from ..core.lighting import LEAST_ATTENUATION
+from ..core.scene import Camera, LampKind, Material, Scene, Settings
+from ..core.vectors import Array, perpendiculars
+
+TABLE_WIDTH = 1024
+EMITTER_ROWS = 8
+# 16 KiB, the largest uniform block that every GPU takes. More emitters go in a texture.
+EMITTER_BLOCK_ROWS = 1024
+
+
+def uniform_block(rows: Any) -> Any:
+    return gpu.types.GPUUniformBuf(np.array(rows, np.float32).tobytes())
+
+
+def image_texture(pixels: Array, storage: str = "RGBA32F") -> Any:
+    """From (height, width, 4) numbers."""
+    values = np.ascontiguousarray(pixels, np.float32)
+    types: Any = gpu.types
+    buffer = types.Buffer("FLOAT", values.size, values.ravel())
+    return types.GPUTexture(values.shape[1::-1], format=storage, data=buffer)
+
+
+def table_texture(rows: Array) -> Any:
+    """From (n, 3 or 4) numbers, wrapped at `TABLE_WIDTH`."""
+    padded = np.zeros((max(1, -(-len(rows) // TABLE_WIDTH)) * TABLE_WIDTH, 4), np.float32)
+    padded[: len(rows), : rows.shape[1]] = rows
+    return image_texture(padded.reshape(-1, TABLE_WIDTH, 4))
+
+
+def emitter_rows(emitters: list[Emitter]) -> Array:
+    rows = np.zeros((len(emitters), EMITTER_ROWS, 4), np.float32)
+    for row, emitter in zip(rows, emitters, strict=True):
+        lamp, axis = emitter.lamp, emitter.axis
+        row[1, :3], row[2, :3] = emitter.diffuse[:, 0], emitter.specular[:, 0]
+        if lamp.kind is LampKind.SUN:
+            row[0, :3], row[3, 0] = -axis[:, 0], 1
+            continue
+        constant, linear, quadratic = emitter.attenuation
+        row[0] = *emitter.position[:, 0], 1
+        row[3] = (
+            max(constant, LEAST_ATTENUATION),
+            linear,
+            quadratic,
+            lamp.kind is not LampKind.POINT,
+        )
+        row[4] = *axis[:, 0], 1
+        row[5:, :3] = np.hstack([*perpendiculars(axis), -axis]).T
+        if lamp.kind is LampKind.SPOT:
+            rim = np.cos(lamp.spot_size / 2)
+            row[4:7, 3] = lamp.spot_exponent, rim, (1 - rim) * lamp.spot_blend
+            if emitter.to_cone is not None:
+                row[5:, :3] = emitter.to_cone[:, :, 0]
+    return rows.reshape(-1, 4)
+
+
+def view_rows(scene: Scene, camera: Camera, emitter_count: int) -> list[tuple]:
+    settings, fog = scene.settings, scene.settings.fog
+    left, right, bottom, top = camera.window
+    near, far = camera.near, camera.far
+    width, height, length = right - left, top - bottom, far - near
+    if camera.is_orthographic:
+        depth = 2 / length, -(far + near) / length
+    else:
+        depth = (far + near) / length, -2 * far * near / length
+    return [
+        *((*axis, -1 if camera.is_mirrored else 1) for axis in camera.matrix[:3, :3].T),
+        (*camera.position, near),
+        (2 / width, 2 / height, -(right + left) / width, -(top + bottom) / height),
+        (*depth, camera.width, camera.height),
+        (*ambient_light(scene.lamps, settings)[:, 0], emitter_count),
+        (*settings.color_space.swatch(fog.color)[:, 0], 0),
+        (fog.start, fog.end, fog.density, 0),
+    ]
+
+
+def draw_rows(material: Material, settings: Settings, first: int, is_mirrored: bool) -> list[tuple]:
+    colors = material.ambient, material.diffuse, material.specular, material.emission
+    highlight = material.toon.highlight if material.toon else 0
+    numbers = material.shininess, material.alpha, material.alpha_cutoff or 0, highlight
+    return [
+        *((*settings.color_space.swatch(c)[:, 0], n) for c, n in zip(colors, numbers, strict=True)),
+        (first, -1 if is_mirrored else 1, material.maps.normal_strength, 0),
+    ]

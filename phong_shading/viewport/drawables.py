@@ -1,0 +1,178 @@
+"""A scene prepared for the GPU: one draw call for each mesh, material and handedness."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.emitters import emitters_of
+from ..core.maps import Constant, Map, MaterialMaps, Operation, Operator
+from ..core.mesh import Mesh
+from ..core.palette import program_of
+from ..core.scene import Instances, LampKind, Material, Scene, Settings, Shading, Toon
+from ..core.toon import ramp_colors
+from . import blocks, buffers
+from .buffers import Cache, VertexLayout
+from .map_code import MapCode
+from .shaders import SurfaceVariant
+
+
+@dataclass(frozen=True)
+class Finish:
+    """How one material is drawn."""
+
+    variant: SurfaceVariant
+    layout: VertexLayout
+    code: MapCode
+    is_blended: bool
+
+
+@dataclass(frozen=True)
+class Drawable:
+    batch: Any
+    count: int
+    finish: Finish
+    block: Any
+    textures: dict[str, Any]
+    culling: int  # 1 to drop clockwise triangles, -1 the others, 0 none
+
+
+class GpuScene:
+    """Cheap to build again after a change: what has not changed comes from `cache`."""
+
+    def __init__(self, scene: Scene, cache: Cache) -> None:
+        self.scene, self._cache = scene, cache
+        emitters = [e for lamp in scene.lamps for e in emitters_of(lamp, scene.settings)]
+        self.emitter_count = len(emitters)
+        rows = blocks.emitter_rows(emitters)
+        self.switches = _scene_switches(scene)
+        self.textures: dict[str, Any] = {}
+        self.blocks: dict[str, Any] = {}
+        if len(rows) > blocks.EMITTER_BLOCK_ROWS:
+            self.switches |= {"MANY_EMITTERS"}
+            self.textures["emitter_table"] = blocks.table_texture(rows)
+        else:
+            padded = np.pad(rows, ((0, blocks.EMITTER_BLOCK_ROWS - len(rows)), (0, 0)))
+            self.blocks["emitters"] = blocks.uniform_block(padded)
+
+        self.drawables: list[Drawable] = []
+        columns, first = [np.zeros((0, 3))], 0
+        for batch in (batch for batch in scene.instances if batch.is_visible):
+            is_mirrored = np.linalg.det(batch.matrices[:, :3, :3]) < 0
+            for mirrors in set(is_mirrored.tolist()):
+                matrices = batch.matrices[is_mirrored == mirrors]
+                columns.append(matrices[:, :3].transpose(0, 2, 1).reshape(-1, 3))
+                self._add(batch, first, len(matrices), mirrors)
+                first += len(matrices)
+        self.textures["instance_table"] = blocks.table_texture(np.concatenate(columns))
+        cache.sweep()
+
+    def _add(self, batch: Instances, first: int, count: int, is_mirrored: bool) -> None:
+        get, settings = self._cache.get, self.scene.settings
+        slots = get(_Slots, batch.mesh, len(batch.materials))
+        for slot in slots.triangles:
+            material = batch.materials[slot]
+            finish = get(_finish, material, settings)
+            vertices = get(buffers.mesh_vertices, batch.mesh, finish.layout)
+            textures = {
+                f"image_{number}": get(buffers.uploaded_texture, upload)
+                for number, upload in enumerate(finish.code.uploads)
+            }
+            if "TOON" in finish.variant.switches:
+                textures["ramp"] = get(_ramp_texture, material.toon, settings)
+            self.drawables.append(
+                Drawable(
+                    get(_Slots.batch, slots, slot, vertices),
+                    count,
+                    finish,
+                    get(_draw_block, material, settings, first, is_mirrored),
+                    textures,
+                    material.culls_back_faces * (-1 if is_mirrored else 1),
+                )
+            )
+
+
+class _Slots:
+    def __init__(self, mesh: Mesh, count: int) -> None:
+        self.triangles = buffers.slot_triangles(mesh, count)
+
+    def batch(self, slot: int, vertices: buffers.Vertices) -> Any:
+        return buffers.triangle_batch(vertices, self.triangles[slot])
+
+
+def _draw_block(material: Material, settings: Settings, first: int, is_mirrored: bool) -> Any:
+    return blocks.uniform_block(blocks.draw_rows(material, settings, first, is_mirrored))
+
+
+def _ramp_texture(toon: Toon, settings: Settings) -> Any:
+    return blocks.table_texture(ramp_colors(toon, settings.color_space).T)
+
+
+def switched_on(**switches: object) -> frozenset[str]:
+    return frozenset(name for name, is_on in switches.items() if is_on)
+
+
+def _scene_switches(scene: Scene) -> frozenset[str]:
+    settings = scene.settings
+    return frozenset([f"FOG_{settings.fog.mode.name}"]) | switched_on(
+        TWO_SIDED=settings.use_two_sided,
+        CLAMP=settings.use_clamp,
+        VERTEX_SNAP=settings.use_vertex_snap,
+        CONES=any(lamp.kind in (LampKind.SPOT, LampKind.AREA) for lamp in scene.lamps),
+    )
+
+
+def _finish(material: Material, settings: Settings) -> Finish:
+    program = program_of(material, settings)
+    is_lit = not (program.is_unlit or program.is_holdout)
+    at_sites = is_lit and program.shading is not Shading.PHONG
+    is_flat = at_sites and program.shading is Shading.FLAT
+    maps: MaterialMaps = material.maps
+    if at_sites or not is_lit:
+        maps = replace(maps, normal=None, shininess=None)
+    toon = program.toon if is_lit else None
+    code = MapCode(maps, settings.color_space)
+    switches = switched_on(
+        UNLIT=not is_lit,
+        HOLDOUT=program.is_holdout,
+        LIT_AT_SITES=at_sites,
+        FLAT=is_flat,
+        TOON=toon,
+        COLOR_MAPS=maps.colors_anything,
+        NORMAL_MAP=maps.normal,
+        SEE_THROUGH=not material.is_opaque,
+        CUTOUT=material.alpha_cutoff is not None,
+    )
+    if program.specular_model is not None:
+        switches |= {f"SPECULAR_{program.specular_model.name}"}
+    variant = SurfaceVariant(
+        switches,
+        tuple(code.statements),
+        len(code.uv_maps),
+        len(code.colors),
+        len(code.uploads),
+        len(toon.ramp) or toon.bands if toon else 0,
+    )
+    layout = VertexLayout(
+        settings.use_average_normals,
+        ("VERTEX" if settings.use_flat_corner else "FACE") if is_flat else "",
+        tuple(code.uv_maps),
+        tuple(code.colors),
+        None if maps.normal is None else maps.normal_uv_map,
+    )
+    is_cutout = material.alpha_cutoff is not None or (
+        material.alpha >= 1 and _is_binary(maps.alpha)
+    )
+    return Finish(variant, layout, code, is_blended=not is_cutout)
+
+
+def _is_binary(alpha: Map | None) -> bool:
+    """Whether it can only be 0 or 1, as an imported cut-out's is."""
+    if isinstance(alpha, Operation):
+        if alpha.operator in (Operator.LESS_THAN, Operator.GREATER_THAN):
+            return True
+        is_closed = alpha.operator in (Operator.MULTIPLY, Operator.MINIMUM, Operator.MAXIMUM)
+        return (is_closed or alpha.operator is Operator.SUBTRACT) and all(
+            _is_binary(side) for side in (alpha.left, alpha.right)
+        )
+    return alpha is None or (isinstance(alpha, Constant) and alpha.value[0] in (0, 1))

@@ -1,0 +1,86 @@
+/* core/lighting.py, line for line. Positions are in world axes, relative to the camera. */
+
+#ifdef MANY_EMITTERS
+#  define EMITTER(i, row) texelFetch(emitter_table, table_cell((i) * EMITTER_ROWS + (row)), 0)
+#else
+#  define EMITTER(i, row) emitters.rows[(i) * EMITTER_ROWS + (row)]
+#endif
+
+struct Light {
+  vec3 diffuse;
+  vec3 specular;
+};
+
+float cosine_power(float base, float exponent)
+{
+  return base > 0.0 ? pow(min(base, 1.0), exponent) : (exponent == 0.0 ? 1.0 : 0.0);
+}
+
+float highlight(vec3 n, vec3 l, vec3 v, float m)
+{
+#if defined(SPECULAR_PHONG)
+  return cosine_power(dot(2.0 * dot(n, l) * n - l, v), m);
+#elif defined(SPECULAR_BLINN_PHONG)
+  return cosine_power(dot(n, safe_unit(l + v)), m);
+#elif defined(SPECULAR_NORMALIZED_BLINN_PHONG)
+  return (m + 8.0) / 8.0 * cosine_power(dot(n, safe_unit(l + v)), m) * dot(n, l);
+#else
+  return 0.0;
+#endif
+}
+
+/* An area sample is a spot of exponent 1 that fills its half-space. */
+float spot(int i, vec3 l)
+{
+  vec4 axis_exponent = EMITTER(i, 4);
+  vec4 x_rim = EMITTER(i, 5);
+  vec4 y_blend = EMITTER(i, 6);
+  float cone = safe_unit(vec3(dot(x_rim.xyz, l), dot(y_blend.xyz, l), dot(EMITTER(i, 7).xyz, l))).z;
+  float t = y_blend.w > 0.0 ? clamp((cone - x_rim.w) / y_blend.w, 0.0, 1.0) : step(x_rim.w, cone);
+  return t * t * (3.0 - 2.0 * t) * cosine_power(-dot(l, axis_exponent.xyz), axis_exponent.w);
+}
+
+Light gather_light(vec3 position, vec3 n, float shininess)
+{
+#ifdef LOCAL_VIEWER
+  vec3 v = safe_unit(-position);
+#else
+  vec3 v = view.to_view[2].xyz;
+#endif
+  Light light;
+  light.diffuse = vec3(0.0);
+  light.specular = vec3(0.0);
+  for (int i = 0; i < int(view.ambient_count.w); i++) {
+    vec4 place = EMITTER(i, 0); /* w is 0 for a direction */
+    vec3 to_lamp = place.xyz - place.w * view.position_near.xyz;
+    to_lamp -= place.w * position;
+    float squared = dot(to_lamp, to_lamp) + 1e-30;
+    float d = sqrt(squared);
+    vec3 l = to_lamp / d;
+    vec4 falloff = EMITTER(i, 3); /* w is 1 where there is a cone */
+    float n_l = dot(n, l);
+    float reach = n_l > 0.0 ? 1.0 / (falloff.x + falloff.y * d + falloff.z * squared) : 0.0;
+#ifdef CONES
+    if (falloff.w > 0.0) {
+      reach *= spot(i, l);
+    }
+#endif
+    light.diffuse += EMITTER(i, 1).rgb * (reach * n_l);
+    light.specular += EMITTER(i, 2).rgb * (reach * highlight(n, l, v, shininess));
+  }
+  return light;
+}
+
+vec3 clamped(vec3 color)
+{
+#ifdef CLAMP
+  return clamp(color, 0.0, 1.0);
+#else
+  return color;
+#endif
+}
+
+vec3 lit_color(Light light)
+{
+  return draw.ambient_shininess.rgb * view.ambient_count.rgb + draw.diffuse_alpha.rgb * light.diffuse;
+}

@@ -1,0 +1,169 @@
+"""Drawing a scene into the active frame buffer, scene-linear and premultiplied."""
+
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import gpu
+import numpy as np
+
+from ..core.color import ColorSpace
+from ..core.scene import Camera, Scene
+from . import blocks, shaders
+from .buffers import Cache, vertex_buffer
+from .drawables import Drawable, GpuScene, switched_on
+
+# See-through surfaces are peeled off one depth at a time, front to back, up to this many.
+PEELED_LAYERS = 8
+_MOST_SHADERS = 256
+_CULLING = {0: "NONE", 1: "BACK", -1: "FRONT"}
+
+
+class _Surface:
+    """A colour and a depth texture to draw into."""
+
+    def __init__(self, size: tuple[int, int], storage: Any) -> None:
+        self.color = gpu.types.GPUTexture(size, format=storage)
+        self.depth = gpu.types.GPUTexture(size, format="DEPTH_COMPONENT32F")
+
+    def frame_buffer(self) -> Any:
+        # Made afresh, since a frame buffer belongs to one GPU context, and a texture does not.
+        return gpu.types.GPUFrameBuffer(color_slots=self.color, depth_slot=self.depth)
+
+
+class GpuRenderer:
+    """Raises `ShaderError` for a scene that this GPU cannot draw."""
+
+    def __init__(self) -> None:
+        self._resources, self._surfaces = Cache(), Cache()
+        self._shaders: dict[Hashable, Any] = {}
+        self._prepared: GpuScene | None = None
+        corners = vertex_buffer({"corner": np.array([[0, 2, 0], [0, 0, 2]])})
+        self._whole_screen: Any = gpu.types.GPUBatch(type="TRIS", buf=corners)
+
+    def draw(self, scene: Scene, camera: Camera) -> None:
+        if self._prepared is None or self._prepared.scene is not scene:
+            self._prepared = GpuScene(scene, self._resources)
+        prepared, settings = self._prepared, scene.settings
+        is_perspective = not camera.is_orthographic
+        switches = prepared.switches | switched_on(
+            ORTHOGRAPHIC=camera.is_orthographic,
+            LOCAL_VIEWER=is_perspective and settings.use_local_viewer,
+            AFFINE=is_perspective and not settings.use_perspective_correction,
+        )
+        view = blocks.uniform_block(blocks.view_rows(scene, camera, prepared.emitter_count))
+        # Half floats would tip values near a step of 15-bit colour to its other side.
+        storage = "RGBA32F" if settings.use_15_bit else "RGBA16F"
+
+        def surface(role: str) -> _Surface:
+            return self._surfaces.get(_surface_for, role, (camera.width, camera.height), storage)
+
+        def draw_all(drawables: list[Drawable], extra: dict[str, Any]) -> None:
+            gpu.state.depth_test_set("LESS_EQUAL")
+            gpu.state.depth_mask_set(True)
+            for drawable in drawables:
+                own = switches | switched_on(PEELING=extra)
+                self._draw_one(drawable, prepared, own, view, extra, camera.is_mirrored)
+            _reset_state()
+
+        gpu.state.blend_set("NONE")
+        try:
+            solid = surface("solid")
+            with (frame_buffer := solid.frame_buffer()).bind():
+                frame_buffer.clear(color=_background(scene), depth=1.0)
+                draw_all(prepared.drawables, {})
+            textures = {"picture": solid.color}
+            blended = [drawable for drawable in prepared.drawables if drawable.finish.is_blended]
+            if blended:
+                pair = surface("even"), surface("odd")
+                textures["layers"] = self._peel(solid, pair, lambda extra: draw_all(blended, extra))
+            finishing = switched_on(
+                LAYERS=blended,
+                ENCODED=settings.color_space is ColorSpace.DISPLAY,
+                RGB15=settings.use_15_bit,
+                DITHER=settings.use_dither,
+            )
+            self._draw_screen(finishing, textures)
+        finally:
+            _reset_state()
+            self._surfaces.sweep()
+
+    def _peel(
+        self,
+        solid: _Surface,
+        pair: tuple[_Surface, _Surface],
+        draw_layer: Callable[[dict[str, Any]], None],
+    ) -> Any:
+        done, current = pair
+        with (frame_buffer := done.frame_buffer()).bind():
+            frame_buffer.clear(color=(0, 0, 0, 0), depth=0.0)
+        for _ in range(PEELED_LAYERS):
+            with (frame_buffer := current.frame_buffer()).bind():
+                frame_buffer.clear(depth=1.0)
+                self._draw_screen(frozenset(), {"picture": done.color})
+                draw_layer(
+                    {
+                        "solid_depth": solid.depth,
+                        "peeled_depth": done.depth,
+                        "peeled_color": done.color,
+                    }
+                )
+            done, current = current, done
+        return done.color
+
+    def _draw_one(
+        self,
+        drawable: Drawable,
+        prepared: GpuScene,
+        switches: frozenset[str],
+        view: Any,
+        extra: dict[str, Any],
+        is_mirrored: bool,
+    ) -> None:
+        variant = drawable.finish.variant
+        shader = self._shader(
+            shaders.surface_shader, replace(variant, switches=variant.switches | switches)
+        )
+        shader.bind()
+        _bind(shader.uniform_block, {"view": view, "draw": drawable.block, **prepared.blocks})
+        _bind(shader.uniform_sampler, {**prepared.textures, **drawable.textures, **extra})
+        state: Any = gpu.state
+        state.face_culling_set(_CULLING[-drawable.culling if is_mirrored else drawable.culling])
+        drawable.batch.draw_instanced(shader, instance_count=drawable.count)
+
+    def _draw_screen(self, switches: frozenset[str], textures: dict[str, Any]) -> None:
+        _reset_state()
+        shader = self._shader(shaders.screen_shader, switches)
+        shader.bind()
+        _bind(shader.uniform_sampler, textures)
+        self._whole_screen.draw(shader)
+
+    def _shader(self, build: Callable[[Any], Any], variant: Hashable) -> Any:
+        if variant not in self._shaders:
+            if len(self._shaders) >= _MOST_SHADERS:
+                del self._shaders[next(iter(self._shaders))]
+            self._shaders[variant] = build(variant)
+        return self._shaders[variant]
+
+
+def _surface_for(role: str, size: tuple[int, int], storage: str) -> _Surface:
+    return _Surface(size, storage)
+
+
+def _background(scene: Scene) -> tuple[float, ...]:
+    if scene.background is None:
+        return 0.0, 0.0, 0.0, 0.0
+    return *scene.settings.color_space.swatch(scene.background)[:, 0].tolist(), 1.0
+
+
+def _bind(bind: Callable[[str, Any], None], resources: dict[str, Any]) -> None:
+    for name, resource in resources.items():
+        with suppress(ValueError):  # the compiler removes what a variant does not read
+            bind(name, resource)
+
+
+def _reset_state() -> None:
+    gpu.state.depth_test_set("NONE")
+    gpu.state.depth_mask_set(False)
+    gpu.state.face_culling_set("NONE")

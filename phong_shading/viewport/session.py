@@ -1,0 +1,193 @@
+"""One 3D viewport in Rendered mode."""
+
+import weakref
+from dataclasses import fields, replace
+from time import monotonic
+from typing import Any
+
+import bpy
+import gpu
+import numpy as np
+from gpu_extras.presets import draw_texture_2d
+
+from ..core.errors import EXPECTED, message_for
+from ..core.render import uses_rays
+from ..core.scene import Camera, Scene
+from ..extract.bvh import best_intersector
+from ..extract.cameras import read_view
+from ..extract.scene import SceneReader
+from .blocks import image_texture
+from .gpu_renderer import GpuRenderer
+from .refinement import Refinement
+from .shaders import ShaderError
+
+_REST_SECONDS = 0.3
+_POLL_SECONDS = 0.05
+_DRAFT_WIDTH = 240
+
+
+class ViewportSession:
+    """While anything changes the GPU draws. At rest, the numpy picture takes its place.
+
+    Without the GPU, quick small numpy drafts stand in for it.
+    """
+
+    def __init__(self) -> None:
+        self.reader = SceneReader()
+        self._scene: Scene | None = None
+        self._camera: Camera | None = None
+        self._gpu: GpuRenderer | None = None
+        self._gpu_failure = self._failure = ""
+        self._threads, self._region = 1, 0
+        self._changes, self._changed_at = 0, 0.0
+        self._job: Refinement | None = None
+        self._job_is_for = self._picture_is_for = (-1, False)  # (changes, is a draft)
+        self._picture: Any = None
+        self._shown_progress = 0.0
+        # The timer must not keep the session alive: its end is what frees the GPU's memory.
+        this = weakref.ref(self)
+        self._timer = lambda: session._tick() if (session := this()) else None
+
+    def __del__(self) -> None:
+        self._stop_job()
+
+    @property
+    def is_refined(self) -> bool:
+        return self._picture_is_for == (self._changes, False)
+
+    def close(self) -> None:
+        self._stop_job()
+        if bpy.app.timers.is_registered(self._timer):
+            bpy.app.timers.unregister(self._timer)
+        self._scene = self._gpu = self._picture = None
+
+    def update(self, context: Any, depsgraph: Any) -> None:
+        changed = set()
+        for update in depsgraph.updates:
+            if isinstance(update.id, bpy.types.Image):
+                self.reader.images.forget(update.id)
+            elif update.is_updated_geometry:
+                changed.add(update.id.original.session_uid)
+        self.reader.forget_geometry(changed)
+        space = context.space_data
+        self._threads = depsgraph.scene.render.threads
+        self._scene, self._failure = None, ""
+        try:
+            self._scene = self.reader.read(
+                depsgraph, lambda obj: obj.visible_in_viewport_get(space)
+            )
+        except EXPECTED as error:
+            self._failure = message_for(error)
+        self._note_change()
+
+    def draw(self, engine: Any, context: Any, depsgraph: Any) -> None:
+        region = context.region
+        self._region = region.as_pointer()
+        camera = read_view(region, context.region_data, context.space_data)
+        if self._camera is None or not _is_same_view(camera, self._camera):
+            self._camera = camera
+            self._note_change()
+        self._collect_job()
+        if self._scene is not None:
+            if not (self.is_refined or self._gpu_failure):
+                self._draw_on_gpu(self._scene, camera)
+            if self._picture is not None and (self.is_refined or self._gpu_failure):
+                gpu.state.blend_set("NONE")
+                draw_texture_2d(self._picture, (0, 0), region.width, region.height)
+        if self._wants_picture() and not bpy.app.timers.is_registered(self._timer):
+            bpy.app.timers.register(self._timer, first_interval=_POLL_SECONDS)
+        engine.update_stats("", self._status())
+
+    def _draw_on_gpu(self, scene: Scene, camera: Camera) -> None:
+        try:
+            self._gpu = self._gpu or GpuRenderer()
+            self._gpu.draw(scene, camera)
+        except (ShaderError, RuntimeError, MemoryError) as error:
+            self._gpu = None
+            self._gpu_failure = f"The GPU cannot draw this ({error}), so the processor does"
+            print(f"Phong Shading: {self._gpu_failure}")
+
+    def _status(self) -> str:
+        self._shown_progress = self._job.progress if self._job else 0.0
+        working = f"Refining {self._shown_progress:.0%}" if self._job else ""
+        warning = next(iter(self.reader.notices), "")
+        return " | ".join(filter(None, (self._failure, self._gpu_failure, working, warning)))
+
+    def _note_change(self) -> None:
+        self._changes, self._changed_at = self._changes + 1, monotonic()
+        if not self._job_is_for[1]:  # a draft runs to its end, or a moving view would get none
+            self._stop_job()
+        if not self._gpu_failure:
+            self._picture = None
+
+    def _wants_picture(self) -> bool:
+        """Whether the numpy renderer has anything to add."""
+        if self._scene is None or self._failure or self.is_refined:
+            return False
+        settings = self._scene.settings
+        materials = (m for batch in self._scene.instances for m in batch.materials)
+        return bool(
+            self._gpu_failure
+            or uses_rays(settings)
+            or settings.outlines
+            or settings.samples > 1
+            or not all(material.is_opaque for material in materials)
+        )
+
+    def _tick(self) -> float | None:
+        if self._scene is None or self._camera is None or not self._wants_picture():
+            return None
+        if self._job is not None:
+            if self._job.is_done or self._job.progress > self._shown_progress + 0.2:
+                self._redraw()
+        elif self._gpu_failure and self._picture_is_for[0] != self._changes:
+            self._start_job(_draft(self._scene, self._camera), is_draft=True)
+        elif monotonic() - self._changed_at > _REST_SECONDS and not _is_playing():
+            self._start_job(replace(self._scene, camera=self._camera), is_draft=False)
+        return _POLL_SECONDS
+
+    def _start_job(self, scene: Scene, is_draft: bool) -> None:
+        self._job = Refinement(scene, self._threads, best_intersector())
+        self._job_is_for = (self._changes, is_draft)
+
+    def _stop_job(self) -> None:
+        if self._job is not None:
+            self._job.stop()
+        self._job = None
+
+    def _collect_job(self) -> None:
+        if self._job is None or not self._job.is_done:
+            return
+        job, self._job = self._job, None
+        try:
+            pixels = job.picture()
+        except EXPECTED as error:
+            self._failure = message_for(error)
+            return
+        if pixels is not None:
+            self._picture, self._picture_is_for = image_texture(pixels), self._job_is_for
+
+    def _redraw(self) -> None:
+        for area in (area for window in _windows() for area in window.screen.areas):
+            for region in area.regions:
+                if region.as_pointer() == self._region:
+                    region.tag_redraw()
+
+
+def _windows() -> list[Any]:
+    return [window for manager in bpy.data.window_managers for window in manager.windows]
+
+
+def _is_playing() -> bool:
+    return any(window.screen.is_animation_playing for window in _windows())
+
+
+def _is_same_view(one: Camera, other: Camera) -> bool:
+    return all(np.array_equal(getattr(one, f.name), getattr(other, f.name)) for f in fields(Camera))
+
+
+def _draft(scene: Scene, camera: Camera) -> Scene:
+    step = max(1, camera.width // _DRAFT_WIDTH)
+    small = replace(camera, width=camera.width // step, height=max(1, camera.height // step))
+    plain = replace(scene.settings, samples=1, use_shadows=False, use_ao=False, outlines=None)
+    return replace(scene, camera=small, settings=plain)

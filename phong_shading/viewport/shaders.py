@@ -1,0 +1,116 @@
+"""Building the shaders. `GPUShaderCreateInfo` serves OpenGL, Vulkan and Metal alike."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import gpu
+
+from ..core.texture import Filter, Wrap
+from .blocks import EMITTER_BLOCK_ROWS, EMITTER_ROWS, TABLE_WIDTH
+
+_CONSTANTS = {
+    "TABLE_WIDTH": TABLE_WIDTH,
+    "EMITTER_ROWS": EMITTER_ROWS,
+    "SOLID_ALPHA": 0.99999,  # interpolating 1 on a GPU may give a little less
+    **{f"FILTER_{item.name}": number for number, item in enumerate(Filter)},
+    **{f"WRAP_{item.name}": number for number, item in enumerate(Wrap)},
+}
+_MOST_SAMPLERS = 16
+
+
+class ShaderError(Exception):
+    """The GPU cannot draw this scene."""
+
+
+@dataclass(frozen=True)
+class SurfaceVariant:
+    """All that a surface shader's source depends on."""
+
+    switches: frozenset[str]
+    statements: tuple[str, ...]
+    uv_count: int
+    color_count: int
+    image_count: int
+    ramp_entries: int
+
+
+@cache
+def _source(name: str) -> str:
+    return (Path(__file__).parent / "glsl" / f"{name}.glsl").read_text(encoding="utf-8")
+
+
+def _header(switches: frozenset[str], **values: object) -> str:
+    defined = {**_CONSTANTS, **values, **dict.fromkeys(sorted(switches), "")}
+    return "".join(f"#define {name} {value}\n" for name, value in defined.items()) + _source(
+        "common"
+    )
+
+
+def _build(
+    info: Any, varyings: dict[str, str], samplers: dict[str, str], vertex: str, fragment: str
+) -> Any:
+    if len(samplers) > _MOST_SAMPLERS:
+        raise ShaderError("a material has too many images")
+    interface: Any = gpu.types.GPUStageInterfaceInfo("phong_varyings")
+    for name, kind in varyings.items():
+        interface.smooth(kind, f"out_{name}")
+    info.vertex_out(interface)
+    for slot, (name, kind) in enumerate(samplers.items()):
+        info.sampler(slot, kind, name)
+    info.fragment_out(0, "VEC4", "result")
+    info.vertex_source(vertex)
+    info.fragment_source(fragment)
+    try:
+        return gpu.shader.create_from_info(info)
+    except Exception as error:  # Blender raises a bare Exception, and prints the compiler's log
+        raise ShaderError(str(error)) from error
+
+
+def surface_shader(variant: SurfaceVariant) -> Any:
+    switches = variant.switches
+    layers = {f"uv_{i}": "VEC2" for i in range(variant.uv_count)}
+    layers |= {f"color_{i}": "VEC4" for i in range(variant.color_count)}
+    tangent = {"tangent": "VEC4"} if "NORMAL_MAP" in switches else {}
+    site = {"site": "VEC3"} if "FLAT" in switches else {}
+    lighting = {"normal": "VEC3"}
+    if "LIT_AT_SITES" in switches:
+        lighting = {f"{s}_{t}": "VEC3" for s in ("front", "back") for t in ("diffuse", "specular")}
+
+    info: Any = gpu.types.GPUShaderCreateInfo()
+    attributes = {"position": "VEC3", "normal": "VEC3", **site, **tangent, **layers}
+    for slot, (name, kind) in enumerate(attributes.items()):
+        info.vertex_in(slot, kind, f"in_{name}")
+    info.typedef_source(_source("blocks").replace("EMITTER_BLOCK_ROWS", str(EMITTER_BLOCK_ROWS)))
+    info.uniform_buf(0, "ViewBlock", "view")
+    info.uniform_buf(1, "DrawBlock", "draw")
+    samplers = {"instance_table": "FLOAT_2D"}
+    if "MANY_EMITTERS" in switches:
+        samplers["emitter_table"] = "FLOAT_2D"
+    else:
+        info.uniform_buf(2, "EmitterBlock", "emitters")
+    if "TOON" in switches:
+        samplers["ramp"] = "FLOAT_2D"
+    if "PEELING" in switches:
+        samplers |= {
+            "solid_depth": "DEPTH_2D",
+            "peeled_depth": "DEPTH_2D",
+            "peeled_color": "FLOAT_2D",
+        }
+    samplers |= {f"image_{i}": "FLOAT_2D" for i in range(variant.image_count)}
+
+    shared = _header(switches, RAMP_ENTRIES=variant.ramp_entries) + _source("lighting")
+    passing_on = "\n  ".join(f"out_{name} = in_{name} * weight;" for name in layers)
+    vertex = shared + _source("surface_vertex").replace("PASS_ON_LAYERS", passing_on)
+    fragment = _source("surface_fragment").replace("READ_MAPS", "\n  ".join(variant.statements))
+    varyings = {"position": "VEC4", **lighting, **tangent, **layers}
+    return _build(info, varyings, samplers, vertex, shared + _source("texture") + fragment)
+
+
+def screen_shader(switches: frozenset[str]) -> Any:
+    info: Any = gpu.types.GPUShaderCreateInfo()
+    info.vertex_in(0, "VEC2", "in_corner")
+    samplers = dict.fromkeys(["picture", *["layers"] * ("LAYERS" in switches)], "FLOAT_2D")
+    fragment = _header(switches) + _source("screen_fragment")
+    return _build(info, {"place": "VEC2"}, samplers, _source("screen_vertex"), fragment)
