@@ -1,6 +1,7 @@
 """Gathers, scatters and ragged ranges: what stands in for loops over pixels and triangles."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def weighted_chunks(counts: Array, limit: int) -> Iterator[slice]:
     pieces = max(1, -(-total // limit))
     cuts = np.searchsorted(ends, np.arange(1, pieces) * total // pieces, side="right")
     bounds = np.unique([0, *cuts, len(counts)])
-    for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
+    for start, stop in pairwise(bounds):
         yield slice(int(start), int(stop))
 
 
@@ -91,7 +92,7 @@ def groups(labels: Array) -> Iterator[tuple[int, Array]]:
     order = np.argsort(labels, kind="stable")
     ordered = labels[order]
     bounds = [*run_starts(ordered), len(labels)]
-    for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
+    for start, stop in pairwise(bounds):
         yield int(ordered[start]), order[start:stop]
 
 

@@ -48,6 +48,7 @@ class RayStarts:
     def shadow(self, emitter: Emitter, needed: Array) -> Array | None:
         if not (self.settings.use_shadows and emitter.lamp.casts_shadow):
             return None
+        needed = np.broadcast_to(needed, self.start.shape[1])
         index = np.flatnonzero(needed)
         some = self[index]
         seen = np.ones(len(needed), np.float32)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core import algebra
 from ..core.algebra import factored, number
-from ..core.maps import Constant, Map, MaterialMaps, TextureMap
+from ..core.maps import AttributeMap, Constant, Map, MaterialMaps, TextureMap
 from ..core.scene import Color, Material, Shading, SpecularModel, Toon
 from ..core.texture import Filter, Sampler, Wrap
 from . import compat
@@ -67,7 +67,7 @@ def toon_ramp_node(source: Any) -> Any:
 
 
 def _look_of(source: Any, load: TextureLoader, notices: Notices) -> Look:
-    swatch = algebra.color(source.diffuse_color)
+    swatch: Map = algebra.color(source.diffuse_color)
     tree = compat.node_tree_in_use(source)
     if tree is not None:
         shaders = NodeShaders(load, swatch)
@@ -80,6 +80,9 @@ def _look_of(source: Any, load: TextureLoader, notices: Notices) -> Look:
             )
         if look is not None:
             return look
+        if shaders.ignored and any(node.type == "VERTEX_COLOR" for node in tree.nodes):
+            # Retro tool chains wire painted colours through large groups: show those at least.
+            swatch = algebra.multiply(swatch, AttributeMap())
     gloss = algebra.multiply(
         algebra.color(source.specular_color), number(2 * source.specular_intensity)
     )

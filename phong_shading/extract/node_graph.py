@@ -79,7 +79,7 @@ def _behind(output: Socket) -> Socket | None:
     if node.type == "GROUP_INPUT":
         owners, groups = groups[-1:], groups[:-1]
     else:
-        if node.node_tree is None or node.node_tree.is_missing:
+        if node.node_tree is None or node.node_tree.original.is_missing:
             raise output.unsupported()
         inner = node.node_tree.nodes
         owners = tuple(n for n in inner if n.type == "GROUP_OUTPUT" and n.is_active_output)

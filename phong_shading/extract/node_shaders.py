@@ -10,6 +10,7 @@ from .node_graph import Socket, Unsupported
 from .node_values import NodeValues, TextureLoader
 
 USUAL_SHININESS = 30.0  # that of roughness ½, Blender's default
+_USUAL_SHININESS_MAP = number(USUAL_SHININESS)
 _SHININESS_RANGE = number(1), number(1000)
 _PLASTIC_REFLECTANCE = 0.04
 # A metal keeps its diffuse colour, as there are no reflections to show it. This is its highlight.
@@ -29,7 +30,7 @@ class Look:
     diffuse: Map = ZERO
     specular: Map = ZERO
     emission: Map = ZERO
-    shininess: Map = number(USUAL_SHININESS)
+    shininess: Map = _USUAL_SHININESS_MAP
     alpha: Map = ONE
     normal: NormalMap | None = None
 

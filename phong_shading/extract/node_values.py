@@ -1,6 +1,7 @@
 """The colour and number sockets of a shader node tree, as map expressions."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -70,14 +71,14 @@ class NodeValues:
         if node.projection != "FLAT":
             raise output.unsupported()
         uv_map, matrix = self._coordinates(output.input("Vector"))
+        if node.image is None:
+            self.ignored.append(f"{node.label or node.name} (it has no image)")
         sampler = Sampler(
             MISSING if node.image is None else self._load(node.image),
             Filter.NEAREST if node.interpolation == "Closest" else Filter.MIPMAP,
             Wrap[node.extension],
             reads_alpha=output.socket.name == "Alpha",
         )
-        if node.image is None:
-            self.ignored.append(f"{node.label or node.name} (it has no image)")
         rows = np.array(matrix)[:2, [0, 1, 3]].tolist()
         return TextureMap(sampler, uv_map, (algebra.triple(rows[0]), algebra.triple(rows[1])))
 
@@ -178,7 +179,7 @@ class NodeValues:
             for stop in ramp.elements
         ]
         result: Map = stops[0][1]
-        for (start, before), (end, after) in zip(stops, stops[1:], strict=False):
+        for (start, before), (end, after) in pairwise(stops):
             if ramp.interpolation == "CONSTANT" or start == end:
                 share = subtract(ONE, operate(Operator.LESS_THAN, place, number(end)))
             else:

@@ -23,8 +23,11 @@ _CANNOT_DRAW = {
     "VOLUME": "Volume {} is not drawn: convert it with a Volume to Mesh modifier",
     "CURVES": "Hair curves {} are not drawn: convert them with a Curve to Mesh node",
     "POINTCLOUD": "Point cloud {} is not drawn: instance a mesh on its points",
-    "GPENCIL": "Grease Pencil {} is not shaded: convert it to a mesh",
-    "GREASEPENCIL": "Grease Pencil {} is not shaded: convert it to a mesh",
+    **dict.fromkeys(
+        ("GPENCIL", "GREASEPENCIL"),
+        "Grease Pencil {} is not shaded, and Blender needs a GPU to draw it over the picture: "
+        "convert it to a mesh",
+    ),
 }
 
 

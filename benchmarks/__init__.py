@@ -1,0 +1,1 @@
+"""Times and memory against Blender's own engines: `python -m benchmarks --help`."""
