@@ -23,7 +23,11 @@ def _above_blender(run: Measure, case: Case) -> float:
 
 
 def engines(run: Measure, options: Namespace) -> Rows:
-    peers = {"Workbench": "workbench", "Cycles": "cycles", **({"EEVEE": "eevee"} if options.eevee else {})}
+    peers = {
+        "Workbench": "workbench",
+        "Cycles": "cycles",
+        **({"EEVEE": "eevee"} if options.eevee else {}),
+    }
     yield ["Scene", "Samples", "Ours", "First render", "Memory", *peers, "Blank engine", "Mesa"]
     for scene in ("props", "dense", "scatter"):
         for samples in (1, 8):
@@ -32,7 +36,11 @@ def engines(run: Measure, options: Namespace) -> Rows:
             row = [f"*{scene}*", str(samples), _time(ours), f"{ours.first:.2f} s"]
             row.append(f"{_above_blender(run, case):.0f} MB")
             for engine in peers.values():
-                peer = run(replace(case, engine=engine)) if samples == 1 or engine == "workbench" else None
+                peer = (
+                    run(replace(case, engine=engine))
+                    if samples == 1 or engine == "workbench"
+                    else None
+                )
                 row.append(f"{_time(peer)} ({peer.seconds / ours.seconds:.1f}×)" if peer else "")
             floors = (run(Case(scene, engine)) for engine in ("blank", "mesa"))
             yield row + [_time(floor) if samples == 1 else "" for floor in floors]

@@ -38,7 +38,13 @@ class Measured:
 
 
 def measure(case: Case, repeats: int) -> Measured:
-    command = [case.python or sys.executable, "-m", __spec__.name, json.dumps(asdict(case)), str(repeats)]
+    command = [
+        case.python or sys.executable,
+        "-m",
+        __spec__.name,
+        json.dumps(asdict(case)),
+        str(repeats),
+    ]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parent.parent)
     for line in done.stdout.splitlines():
         if line.startswith(_MARK):

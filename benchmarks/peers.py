@@ -73,7 +73,9 @@ def mesa(samples: int) -> Work:
         normals = matrices[:, :3, :3] @ mesh.normals
         first = np.arange(len(matrices))[:, None, None] * len(vertex)
         triangles = (mesh.corner_site[mesh.triangles].T + first).astype(np.uint32, order="C")
-        soups.append([*(a.transpose(0, 2, 1).reshape(-1, 3).copy() for a in (positions, normals)), triangles])
+        soups.append(
+            [*(a.transpose(0, 2, 1).reshape(-1, 3).copy() for a in (positions, normals)), triangles]
+        )
     canvas = gl.canvas(camera.width, camera.height)
     canvas.__enter__()
     gl.set_frustum(camera.window, camera.near, camera.far)
@@ -105,5 +107,7 @@ def cycles_bake(samples: int) -> Work:
     scene.world.light_settings.distance = scene.phong.ao_distance
     colors = bpy.context.object.data.color_attributes
     colors.active_color = colors.new("Lighting", "BYTE_COLOR", "CORNER")
-    kind = {"type": "AO"} if samples > 1 else {"type": "DIFFUSE", "pass_filter": {"DIRECT", "COLOR"}}
+    kind = (
+        {"type": "AO"} if samples > 1 else {"type": "DIFFUSE", "pass_filter": {"DIRECT", "COLOR"}}
+    )
     return lambda: bpy.ops.object.bake(target="VERTEX_COLORS", **kind)

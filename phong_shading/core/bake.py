@@ -159,7 +159,7 @@ class Baker:
             else:
                 sites = CornerSites(shader.neighbours, instance, some, side)
             light = shader.light_at_sites(program, sites, shininess)
-            return light.map(lambda values: np.broadcast_to(values, (len(values), len(some))))
+            return light.map(lambda values: np.broadcast_to(values, (3, len(some))))
 
         size = _SLOW_SITES_AT_ONCE if shader.settings.use_ao else _SITES_AT_ONCE
         parts = list(chunks(len(elements), size))
@@ -179,9 +179,8 @@ class Baker:
 
         def paint(uv_triangle: Array, owner: Array, weights: Array, x: Array, y: Array) -> None:
             triangles = Triangles(shader.world, np.zeros(len(uv_triangle), np.intp), uv_triangle)
-            for program, where in shader.palette.programs(triangles.material, owner):
-                used, alike = compact(owner[where], len(triangles))
-                surface = Surface(triangles[used], alike, weights[:, where])
+            for program, where in shader.palette.programs(triangles, owner):
+                surface = Surface(triangles, owner[where], weights[:, where])
                 color = shader.shade(program, surface, x[where], y[where]).color
                 rows, columns = y[where].astype(np.intp), x[where].astype(np.intp)
                 image[:, rows, columns] = color

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .indexing import gather
 from .scene import Camera
 from .vectors import Array
 
@@ -11,12 +12,10 @@ def homogeneous(corners: Array, camera: Camera) -> Array:
     if camera.is_orthographic:
         return corners
     depth = corners[2]
-    scale = (
-        depth
-        if depth.min(initial=np.inf) >= camera.near
-        else np.where(depth < camera.near, 1, depth)
-    )
-    return np.stack([corners[0] * scale, corners[1] * scale, depth])
+    too_near = depth < camera.near
+    result = corners * (np.where(too_near, 1, depth) if too_near.any() else depth)
+    result[2] = depth
+    return result
 
 
 def clip_to_near(corners: Array, camera: Camera) -> tuple[Array, Array]:
@@ -27,18 +26,21 @@ def clip_to_near(corners: Array, camera: Camera) -> tuple[Array, Array]:
     inside = corners[2] >= camera.near
     if inside.all():
         return corners, np.arange(corners.shape[2])
-    count = inside.sum(0)
-    whole, tips, stumps = (np.flatnonzero(count == n) for n in (3, 1, 2))
+    is_whole = inside.all(0)
+    whole, cut = np.flatnonzero(is_whole), np.flatnonzero(~is_whole)
+    count = inside[:, cut].sum(0)
+    tips, stumps = cut[count == 1], cut[count == 2]
     tip, after_tip, before_tip = _rotated(corners, tips, inside[:, tips].argmax(0))
     lost, first, second = _rotated(corners, stumps, inside[:, stumps].argmin(0))
     first_cut, second_cut = _crossing(first, lost, camera), _crossing(second, lost, camera)
     pieces = [
-        corners[:, :, whole],
+        gather(corners, whole),
         np.stack([tip, _crossing(tip, after_tip, camera), _crossing(tip, before_tip, camera)], 1),
         np.stack([first_cut, first, second], 1),
         np.stack([first_cut, second, second_cut], 1),
     ]
-    return np.concatenate(pieces, axis=2), np.concatenate([whole, tips, stumps, stumps])
+    source = np.concatenate([whole, tips, stumps, stumps])
+    return np.concatenate(pieces, axis=2, out=np.empty((3, 3, len(source)))), source
 
 
 def _rotated(corners: Array, triangles: Array, first: Array) -> list[Array]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .indexing import compact, gather
+from .indexing import gather
 from .maps import MaterialMaps
 from .scene import Shading
 from .shading import Shader
@@ -43,13 +43,12 @@ def coarse_faces(shader: Shader) -> Array:
     weights = np.tile(grid, len(large))
     is_wrong = np.zeros(len(owner), bool)
     shader = shader.with_settings(replace(shader.settings, use_ao=False))
-    for program, where in shader.palette.programs(triangles.material, owner):
+    for program, where in shader.palette.programs(triangles, owner):
         if program.is_unlit or program.shading is Shading.FLAT:
             continue
-        used, alike = compact(owner[where], len(large))
-        surface = Surface(triangles[used], alike, weights[:, where])
+        surface = Surface(triangles, owner[where], weights[:, where])
         plain = replace(program, toon=None, specular_model=None, maps=MaterialMaps())
-        nowhere = np.zeros(len(alike))
+        nowhere = np.zeros(len(surface))
         true, interpolated = (
             shader.shade(replace(plain, shading=shading), surface, nowhere, nowhere).color
             for shading in (Shading.PHONG, Shading.GOURAUD)

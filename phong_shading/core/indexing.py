@@ -1,6 +1,7 @@
 """Gathers, scatters and ragged ranges: what stands in for loops over pixels and triangles."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -9,15 +10,20 @@ from .vectors import Array
 
 # Before 1.25, `np.maximum.at` is some 30 times slower than a plain scatter.
 _HAS_FAST_UFUNC_AT = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
+# From 2.0, `np.repeat` beats a gather on runs this long. On short ones it would keep the GIL long.
+_IS_NUMPY_2 = np.lib.NumpyVersion(np.__version__) >= "2.0.0"
+_LONG_RUN = 24
 _SCATTER_ROUNDS = 4
 
 
 def gather(table: Array, index: Array) -> Array:
-    """`table[..., index]` for a 1-D index, a row at a time: that is fast in every numpy."""
+    """`table[..., index]` for a 1-D index, in C order. Old numpy is fastest a row at a time."""
     index = index.astype(np.intp, copy=False)
     if table.ndim == 1:
         return table[index]
     result = np.empty((*table.shape[:-1], len(index)), table.dtype)
+    if _IS_NUMPY_2 and table.flags.c_contiguous:
+        return table.take(index, axis=-1, out=result, mode="wrap")
     for row in np.ndindex(*table.shape[:-1]):
         result[row] = table[row][index]
     return result
@@ -30,6 +36,14 @@ def gather_or_share(table: Array, index: Array) -> Array:
     return gather(table, index)
 
 
+def select(mask: Array, *arrays: Array) -> tuple[Array, ...]:
+    """Each 1-D array where `mask` holds."""
+    if mask.all():
+        return arrays
+    index = np.flatnonzero(mask)
+    return tuple(array[index] for array in arrays)
+
+
 def starts_of(counts: Array) -> Array:
     """Running totals from 0: counts (2, 3) give (0, 2, 5)."""
     starts = np.zeros(len(counts) + 1, np.intp)
@@ -37,15 +51,40 @@ def starts_of(counts: Array) -> Array:
     return starts
 
 
+class Runs:
+    """Runs of `counts` items each, laid end to end."""
+
+    def __init__(self, counts: Array) -> None:
+        self._counts = counts
+        self.starts = starts_of(counts)
+        self.total = int(self.starts[-1])
+        self.are_long = _IS_NUMPY_2 and len(counts) * _LONG_RUN < self.total
+
+    @cached_property
+    def owner(self) -> Array:
+        """For each item, its run."""
+        if self.are_long:
+            return np.arange(len(self._counts)).repeat(self._counts)
+        marks = np.bincount(self.starts[1:-1], minlength=self.total + 1)[: self.total]
+        return np.cumsum(marks, out=marks)
+
+    def spread(self, values: Array) -> Array:
+        """From (..., runs) to (..., items)."""
+        if self.are_long:
+            return values.repeat(self._counts, axis=-1)
+        return gather(values, self.owner)
+
+    def count_from(self, first: Array) -> Array:
+        """first, first + 1, and so on along each run."""
+        values = self.spread(first - self.starts[:-1])
+        values += np.arange(self.total, dtype=values.dtype)
+        return values
+
+
 def expand_ranges(first: Array, counts: Array) -> tuple[Array, Array]:
     """List the members of the ranges [first, first + count): (which range, which value)."""
-    starts = starts_of(counts)
-    total = int(starts[-1])
-    # A running sum over marks, because `np.repeat` keeps the GIL and stalls the other threads.
-    owner = np.bincount(starts[1:-1], minlength=total + 1)[:total].cumsum()
-    values = (first - starts[:-1])[owner]
-    values += np.arange(total)
-    return owner, values
+    runs = Runs(counts)
+    return runs.owner, runs.count_from(first)
 
 
 def chunks(total: int, size: int) -> Iterator[slice]:
@@ -57,15 +96,15 @@ def chunks(total: int, size: int) -> Iterator[slice]:
 
 def weighted_chunks(counts: Array, limit: int) -> Iterator[slice]:
     """Cut `counts` into slices that each add up to about `limit` at most."""
-    ends = np.cumsum(counts)
-    if not len(ends):
+    total = int(counts.sum())
+    if total <= limit:
+        yield from chunks(len(counts), max(1, len(counts)))
         return
-    total = int(ends[-1])
-    pieces = max(1, -(-total // limit))
+    ends = np.cumsum(counts)
+    pieces = -(-total // limit)
     cuts = np.searchsorted(ends, np.arange(1, pieces) * total // pieces, side="right")
-    bounds = np.unique([0, *cuts, len(counts)])
-    for start, stop in pairwise(bounds):
-        yield slice(int(start), int(stop))
+    for start, stop in pairwise(sorted({0, *cuts.tolist(), len(counts)})):
+        yield slice(start, stop)
 
 
 def run_starts(values: Array) -> Array:
@@ -77,8 +116,7 @@ def run_starts(values: Array) -> Array:
 
 def compact(index: Array, size: int) -> tuple[Array, Array]:
     """`np.unique(index, return_inverse=True)` for values in range(size), without sorting."""
-    if size == 1:
-        return np.zeros(min(1, len(index)), np.intp), index
+    index = index.astype(np.intp, copy=False)
     used = np.zeros(size, bool)
     used[index] = True
     distinct = np.flatnonzero(used)

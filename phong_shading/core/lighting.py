@@ -46,7 +46,7 @@ class Obstacles(Protocol):
 
 @dataclass(frozen=True)
 class Light:
-    """The light at n points, before any material colour."""
+    """The light at n points, before any material colour. Each is (3 or 1, n or 1)."""
 
     ambient: Array  # (A + Σ L_a) · occlusion
     diffuse: Array  # Σ reach · L_d · (n·l)⁺
@@ -97,10 +97,13 @@ def positive(x: Array) -> Array:
 
 def power(base: Array, exponent: Array | float) -> Array:
     """(base⁺)^exponent for a cosine `base`, with 0⁰ = 1."""
+    result = base.clip(0, 1)
     with np.errstate(divide="ignore"):
-        logarithm = np.log(positive(base)).clip(_LOG_OF_ZERO, 0)
-    logarithm *= exponent
-    return np.exp(logarithm.clip(_LEAST_EXPONENT, 0))
+        np.log(result, out=result)
+    if not np.all(exponent):
+        result = np.maximum(result, _LOG_OF_ZERO)
+    result = result * exponent
+    return np.exp(result.clip(_LEAST_EXPONENT, 0, out=result), out=result)
 
 
 def attenuation(factors: tuple[float, float, float], distance: Array, squared: Array) -> Array:
@@ -177,31 +180,41 @@ def gather_light(
     obstacles: Obstacles | None = None,
 ) -> Light:
     """Sum the emitters' light at the points. Without a `model`, specular is left at zero."""
-    count = points.position.shape[1]
-    diffuse = np.zeros((3, count), np.float32)
-    specular = np.zeros((3, count if model else 1), np.float32)
+    diffuse = specular = column([0])
     shadows = _ShadowTally()
     n_v = dot(points.normal, points.view)
     for emitter in emitters:
         to_lamp, reach = incidence(emitter, points)
         n_l = dot(points.normal, to_lamp)
-        reach = reach * (n_l > 0)
-        if not reach.any():
+        is_facing = n_l > 0
+        if not is_facing.all():
+            reach = reach * is_facing
+        if not (is_facing.any() and (emitter.lamp.kind is LampKind.POINT or reach.any())):
             continue
         if obstacles is not None:
             reach = shadows.apply(emitter, reach, n_l, obstacles.shadow(emitter, reach > 0))
         if emitter.lamp.kind is LampKind.SPOT and not emitter.lamp.spot_blend:
             shadows.add_step(emitter, reach > 0)
-        diffuse += emitter.diffuse * (reach * n_l)
+        diffuse = _add_light(diffuse, emitter.diffuse, reach * n_l)
         if model is not None:
             highlight = SPECULAR_MODELS[model](n_l, n_v, dot(to_lamp, points.view), shininess)
-            specular += emitter.specular * (reach * highlight)
+            specular = _add_light(specular, emitter.specular, reach * highlight)
     openness = obstacles.openness() if obstacles is not None else None
     if openness is None:
         return Light(ambient, diffuse, specular, shadows.fraction(), steps=shadows.steps)
     return Light(
         ambient * openness, diffuse, specular, shadows.fraction(), openness[None], shadows.steps
     )
+
+
+def _add_light(total: Array, color: Array, amount: Array) -> Array:
+    """total + color·amount. While every lamp is grey, one channel does for all three."""
+    is_grey = color[0] == color[1] == color[2]
+    light = amount[None] * color[0, 0] if is_grey else amount * color
+    if light.shape[0] < total.shape[0] or light.shape[1] < total.shape[1]:
+        return total + light
+    light += total
+    return light
 
 
 def reflect(light: Light, material: Coefficients) -> Terms:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .indexing import gather_or_share, groups
+from .indexing import compact, gather, groups
 from .lighting import Coefficients
 from .maps import MapInputs, MapReader, MaterialMaps
 from .scene import Material, Settings, Shading, SpecularModel, Toon
 from .vectors import Array
+from .world import Triangles
 
 
 @dataclass(frozen=True)
@@ -51,28 +52,42 @@ class Palette:
         self.is_opaque = np.array([m.is_opaque for m in materials], bool)
         self.culls_back_faces = np.array([m.culls_back_faces for m in materials], bool)
 
-    def programs(self, material: Array, owner: Array) -> Iterator[tuple[Program, Array | slice]]:
-        """Split points by program. A point's material is `material[owner]`."""
+    def programs(
+        self, triangles: Triangles, owner: Array
+    ) -> Iterator[tuple[Program, Array | slice]]:
+        """Split points by program. `owner` is each point's place in `triangles`."""
         if not len(owner):
             return
-        program = self._program[material]
+        program = self._program[triangles.material if len(self._programs) > 1 else [0]]
         if program.min() == program.max():
             yield self._programs[program[0]], slice(None)
             return
         for label, where in groups(program[owner]):
             yield self._programs[label], where
 
-    def coefficients(self, material: Array, owner: Array | None = None) -> Coefficients:
-        """For each of `material`, or of `material[owner]`; one shared column if all are alike."""
-        if owner is not None and material.min() != material.max():
-            material = material[owner]
-        rows = gather_or_share(self._table, material)
-        return Coefficients(rows[0:3], rows[3:6], rows[6:9], rows[9:12], rows[12])
+    def coefficients(
+        self, material: Array, spread: Callable[[Array], Array] = lambda rows: rows
+    ) -> Coefficients:
+        """For each of `material`, passed through `spread`; one column where all are alike."""
+        used, place = compact(material, self._table.shape[1])
+        table = self._table[:, used]
 
-    def alpha(self, material: Array, inputs_at: Callable[[Array | slice], MapInputs]) -> Array:
-        """Opacity at points of these materials. Not mip-mapped, which would thin out cut-outs."""
-        alpha = self._alpha[material]
-        for program, where in self.programs(material, np.arange(len(material))):
+        def rows(start: int, stop: int) -> Array:
+            values = np.ascontiguousarray(table[start:stop])
+            return (
+                values[:, :1] if (values == values[:, :1]).all() else spread(gather(values, place))
+            )
+
+        diffuse = rows(3, 6)
+        ambient = diffuse if np.array_equal(table[:3], table[3:6]) else rows(0, 3)
+        return Coefficients(ambient, diffuse, rows(6, 9), rows(9, 12), rows(12, 13)[0])
+
+    def alpha(
+        self, triangles: Triangles, owner: Array, inputs_at: Callable[[Array | slice], MapInputs]
+    ) -> Array:
+        """Opacity at points on the triangles. Not mip-mapped, which would thin out cut-outs."""
+        alpha = self._alpha[triangles.material][owner]
+        for program, where in self.programs(triangles, owner):
             if program.maps.alpha is not None:
                 reader = MapReader(inputs_at(where), use_mipmaps=False)
                 alpha[where] *= reader.number(program.maps.alpha)

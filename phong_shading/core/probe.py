@@ -7,6 +7,7 @@ import numpy as np
 from .emitters import emitters_of
 from .errors import PhongError
 from .film import Pass
+from .fragments import Fragments, pixel_fragments, sample_fragments
 from .lighting import Points, incidence
 from .maps import MapReader
 from .projection import Box
@@ -15,7 +16,6 @@ from .render import Exposure, Renderer
 from .scene import Lamp, Scene
 from .shading import Shader
 from .vectors import Array, dot, normalize
-from .visibility import Fragments
 from .workers import Workers
 
 
@@ -72,14 +72,14 @@ def probe(scene: Scene, x: int, y: int, intersector: IntersectorFactory) -> Read
         total = np.zeros((4, 3))
         for one in fragments:
             surface = renderer.surface(exposure.seen, one.triangle, one.x, one.y)
-            program, _ = next(shader.palette.programs(surface.triangles.material, surface.owner))
+            program, _ = next(shader.palette.programs(surface.triangles, surface.owner))
             terms = lit_by.shade(program, surface, one.x, one.y).terms()
             total += np.array([term[:, 0] for term in vars(terms).values()]) * _weight(one)
         return total
 
     main = max(fragments, key=_weight)
     surface = renderer.surface(exposure.seen, main.triangle, main.x, main.y)
-    program, _ = next(shader.palette.programs(surface.triangles.material, surface.owner))
+    program, _ = next(shader.palette.programs(surface.triangles, surface.owner))
     normal = shader.shown_normals(program, surface, MapReader(surface))
     points = shader.points(shader.positions(surface), normal)
     lamps = tuple(
@@ -115,9 +115,9 @@ def _fragments_at(exposure: Exposure, x: int, y: int) -> list[Fragments]:
     box = exposure.film.box
     pixel = (y - box.y0) * box.width + x - box.x0
     if pixel in exposure.supersampled:
-        lists = [exposure.coverage.sample_fragments(np.array([pixel]))]
+        lists = [sample_fragments(exposure.coverage, np.array([pixel]))]
     else:
-        lists = exposure.coverage.fragments()
+        lists = pixel_fragments(exposure.coverage)
     return [found[i : i + 1] for found in lists for i in np.flatnonzero(found.pixel == pixel)]
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from .clip import clip_to_near
 from .indexing import chunks, expand_ranges, gather, groups
 from .scene import Camera, Settings
-from .vectors import Array, transform
+from .vectors import Array, column, transform
 from .workers import Workers
 from .world import Soup, Triangles, World
 
 # Vertices snap to this grid, so that one meant to lie on a sample does, whatever the rounding.
 SUBPIXELS = 4096
-_CHUNK = 1 << 16
+_CHUNK = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,10 @@ def pixel_rays(camera: Camera, x: Array, y: Array) -> Array:
     """(3, n) float32, in world axes: the step to depth 1, or the start when orthographic."""
     size_x, size_y = camera.pixel_size
     axes = camera.matrix[:3, :3].astype(np.float32)[:, :, None]
-    rays = axes[:, 0] * (x * size_x + camera.window[0]).astype(np.float32)
-    rays += axes[:, 1] * (y * size_y + camera.window[2]).astype(np.float32)
-    if not camera.is_orthographic:
-        rays -= axes[:, 2]
+    start = camera.matrix[:3, :3] @ [*camera.window[::2], -(not camera.is_orthographic)]
+    rays = axes[:, 0] * size_x * x.astype(np.float32)
+    rays += axes[:, 1] * size_y * y.astype(np.float32)
+    rays += column(start)
     return rays
 
 
@@ -92,7 +92,8 @@ def pixel_positions(camera: Camera, x: Array, y: Array, depth: Array) -> Array:
     rays = pixel_rays(camera, x, y)
     if camera.is_orthographic:
         return rays - camera.matrix[:3, 2:3].astype(np.float32) * depth
-    return rays * depth
+    rays *= depth
+    return rays
 
 
 class Projection:
@@ -120,12 +121,12 @@ class Projection:
         self._matrices[:, 3] += self._offset
         wanted = world.per_instance(lambda b: b.is_visible) & self._in_view(world, to_screen)
         self._soup = Soup(world, np.flatnonzero(wanted))
+        self.triangle_count = self._soup.triangle_count
         count = self._soup.vertex_count
         self.screen = np.empty((3, count))
-        self._cells = np.empty((2, count), np.int32)
+        self._cells = np.empty((count, 2), np.int32)
         self._too_near = np.empty(count, bool)
         workers.run(self._project, chunks(count, _CHUNK))
-        self._any_too_near = bool(self._too_near.any())
 
     def _in_view(self, world: World, to_screen: Array) -> Array:
         camera, region = self.camera, self._region
@@ -150,7 +151,7 @@ class Projection:
         snapped = np.rint(screen[:2] * self._grid) / self._grid
         screen[:2] = np.where(too_near, screen[:2], snapped) if too_near.any() else snapped
         self.screen[:, part] = screen
-        self._cells[:, part] = self._to_cells(screen[:2])
+        self._cells[part, 0], self._cells[part, 1] = self._to_cells(screen[:2])
         self._too_near[part] = too_near
 
     def _to_cells(self, xy: Array) -> Array:
@@ -172,43 +173,57 @@ class Projection:
     def _bounds(self, numbers: Array) -> tuple[Array, Array, Array]:
         """Those of the triangles that may cover a sample, and their first and last pixels."""
         _, vertices = self._soup.triangles(numbers)
-        cells = gather(self._cells, vertices.ravel()).reshape(2, 3, -1)
-        low, high = cells.min(1), cells.max(1)
-        if self._any_too_near:
+        # Column and row travel as one int64, which halves the gathers.
+        a, b, c = self._cells.view(np.int64).ravel()[vertices].view(np.int32)
+        low = np.minimum(np.minimum(a, b), c).reshape(-1, 2)
+        high = np.maximum(np.maximum(a, b), c).reshape(-1, 2)
+        if self._too_near[vertices.min() : vertices.max() + 1].any():
             crossing = np.flatnonzero(self._too_near[vertices].any(0))
             pieces, source = clip_to_near(self._corners(vertices[:, crossing]), self.camera)
-            low[:, crossing], high[:, crossing] = np.iinfo(np.int32).max, 0
-            piece_cells = self._to_cells(pieces[:2])
-            for axis in range(2):
-                np.minimum.at(low[axis], crossing[source], piece_cells[axis].min(0))
-                np.maximum.at(high[axis], crossing[source], piece_cells[axis].max(0))
-        kept = np.flatnonzero((low[0] < high[0]) & (low[1] < high[1]))
-        samples = self._samples
-        return numbers[kept], gather(low, kept) // samples, (gather(high, kept) - 1) // samples
+            low[crossing], high[crossing] = np.iinfo(np.int32).max, 0
+            cells = self._to_cells(pieces[:2])
+            np.minimum.at(low, crossing[source], cells.min(1).T)
+            np.maximum.at(high, crossing[source], cells.max(1).T)
+        kept = np.flatnonzero((low < high).view(np.uint16).ravel() == 0x0101)
+        first, last = (
+            np.ascontiguousarray(ends.view(np.int64).ravel()[kept].view(np.int32).reshape(-1, 2).T)
+            for ends in (low, high)
+        )
+        return numbers[kept].astype(np.int32), first // self._samples, (last - 1) // self._samples
 
     def sort_into_tiles(
         self, area: Box, size: tuple[int, int], margin: int, workers: Workers
-    ) -> list[list[Array]]:
-        """For each of `area.tiles(*size)`, the triangles within `margin` of it, in pieces."""
-        counts = np.array([[-(-area.width // size[0])], [-(-area.height // size[1])]])
-        corner, step = np.array([[area.x0], [area.y0]]), np.array(size)[:, None]
-        label_type = np.min_scalar_type(int(counts.prod()))  # small labels get a radix sort
+    ) -> list[Array]:
+        """For each of `area.tiles(*size)`, the ascending triangles within `margin` of it."""
+        columns, rows = -(-area.width // size[0]), -(-area.height // size[1])
+        label_type = np.min_scalar_type(columns * rows)  # small labels get a radix sort
 
         def sort(part: slice) -> list[tuple[int, Array]]:
             numbers, first, last = self._bounds(np.arange(part.start, part.stop))
-            first = np.maximum((first - corner - margin) // step, 0)
-            last = np.minimum((last - corner + margin) // step, counts - 1)
-            spans = np.maximum(last - first + 1, 0)
-            triangle, row = expand_ranges(first[1], spans[1])
-            pair, tile = expand_ranges(row * counts[0] + first[0][triangle], spans[0][triangle])
-            members = numbers.astype(np.int32)[triangle][pair]
-            return [(label, members[where]) for label, where in groups(tile.astype(label_type))]
+            left, right, bottom, top = (
+                ((pixels[axis] + (shift - start)) // size[axis]).clip(0, count - 1)
+                for axis, start, count in ((0, area.x0, columns), (1, area.y0, rows))
+                for pixels, shift in ((first, -margin), (last, margin))
+            )
+            label = bottom * columns + left
+            wide = np.flatnonzero((left != right) | (bottom != top))
+            if len(wide):
+                across = right[wide] - left[wide] + 1
+                counts = across * (top[wide] - bottom[wide] + 1)
+                owner, step = expand_ranges(np.ones(len(wide), np.intp), counts - 1)
+                up, along = np.divmod(step, across[owner])
+                label = np.concatenate([label, label[wide[owner]] + up * columns + along])
+                numbers = np.concatenate([numbers, numbers[wide[owner]]])
+            return [
+                (tile, np.sort(numbers[where], kind="stable"))
+                for tile, where in groups(label.astype(label_type))
+            ]
 
-        tiles: list[list[Array]] = [[] for _ in range(int(counts.prod()))]
+        tiles = [[np.zeros(0, np.int32)] for _ in range(columns * rows)]
         for found in workers.map(sort, chunks(self._soup.triangle_count, _CHUNK)):
-            for label, numbers in found:
-                tiles[label].append(numbers)
-        return tiles
+            for tile, numbers in found:
+                tiles[tile].append(numbers)
+        return [np.concatenate(pieces) for pieces in tiles]
 
     def touching(self, numbers: Array, box: Box) -> Array:
         """Those of the numbered triangles whose bounds reach into `box`."""

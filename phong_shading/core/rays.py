@@ -94,11 +94,12 @@ class _Casters:
         return through
 
     def _alpha(self, hits: Hits) -> Array:
-        def inputs_at(where: Array | slice) -> Surface:
-            triangles = hits.triangles[where]
-            return Surface(triangles, np.arange(len(triangles)), hits.weights[:, where])
-
-        return self.palette.alpha(hits.triangles.material, inputs_at)
+        owner = np.arange(len(hits.ray))
+        return self.palette.alpha(
+            hits.triangles,
+            owner,
+            lambda at: Surface(hits.triangles, owner[at], hits.weights[:, at]),
+        )
 
     def crossings(self, rays: Rays, goes_on: Callable[[Array], Array]) -> Iterator[Hits]:
         """Each ray's hits from near to far, a round at a time, while `goes_on(ray)` holds."""

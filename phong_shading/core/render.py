@@ -10,26 +10,29 @@ from .embree import EmbreeIntersector
 from .errors import PhongError
 from .film import TERM_PASSES, Extra, Film, Layer, Pass
 from .fog import clearness
+from .fragments import Fragments, pixel_fragments, sample_fragments
 from .indexing import chunks
 from .limits import check_pixels
 from .maps import MapReader
 from .mesh import Mesh, with_average_normals, with_shared_sites
+from .mixed_pixels import differs_from_neighbour
 from .palette import Palette, Program
 from .projection import Box, Projection
-from .raster import Pieces
 from .rays import IntersectorFactory, Tracer
 from .scene import FogMode, LampKind, Scene, Settings, Shading
 from .shading import Shader
 from .surface import ScreenSurface, ScreenTriangles
 from .vectors import Array, column
-from .visibility import Coverage, Fragments, TooManyLayers, differs_from_neighbour
+from .visibility import Coverage, SeeThrough, TooManyLayers
 from .workers import Workers
 from .world import World
 
-TILE_SIZE = (512, 160)
-_MOST_TILE_TRIANGLES = 1 << 17
+_TILE_AREAS = (1 << 13, 180_000)
+_TILES_PER_THREAD = 4
+_USUAL_TILE_TRIANGLES = 20_000
+_MOST_TILE_TRIANGLES = 1 << 18
 _SMALLEST_TILE = 16
-_FRAGMENTS_AT_ONCE = 1 << 17
+_FRAGMENTS_AT_ONCE = 200_000
 _STEP_THRESHOLD = 0.5
 
 
@@ -90,17 +93,31 @@ class Renderer:
         padded = self.region.grown(self._margin, camera)
         self._projection = Projection(world, camera, settings, padded, workers)
 
-    def tiles(self, size: tuple[int, int] = TILE_SIZE) -> Iterator[Tile]:
+    def tiles(self, size: tuple[int, int] | None = None) -> Iterator[Tile]:
+        size = size or self._tile_size()
         members = self._projection.sort_into_tiles(self.region, size, self._margin, self._workers)
-        jobs = zip(self.region.tiles(*size), members, strict=True)
+        # The fullest tiles go first, so that no thread is left with one of them at the end.
+        jobs = sorted(zip(self.region.tiles(*size), members, strict=True), key=lambda j: -len(j[1]))
         done = 0
-        for tiles in self._workers.map(lambda job: self._draw(job[0], _joined(job[1])), jobs):
+        for tiles in self._workers.map(lambda job: self._draw(*job), jobs):
             for tile in tiles:
                 yield tile
                 done += tile.box.area
             self._workers.on_progress(done / self.region.area)
 
-    def picture(self, size: tuple[int, int] = TILE_SIZE) -> dict[Pass, Array]:
+    def _tile_size(self) -> tuple[int, int]:
+        """Large, since threads meet at the GIL after every numpy call; but enough to go round."""
+        region = self.region
+        wanted = max(
+            _TILES_PER_THREAD * self._workers.threads,
+            self._projection.triangle_count / _USUAL_TILE_TRIANGLES,
+        )
+        area = np.clip(region.area / wanted, *_TILE_AREAS)
+        columns = max(1, round(region.width / (2 * area) ** 0.5))
+        rows = max(1, round(region.area / area / columns))
+        return -(-region.width // columns), -(-region.height // rows)
+
+    def picture(self, size: tuple[int, int] | None = None) -> dict[Pass, Array]:
         """The whole region: each pass as (height, width, channels)."""
         shape = (self.region.height, self.region.width)
         result = {name: np.empty((*shape, len(name.channels)), np.float32) for name in self.passes}
@@ -113,7 +130,7 @@ class Renderer:
         """The region as one tile, for looking into a few pixels."""
         size = (self.region.width, self.region.height)
         members = self._projection.sort_into_tiles(self.region, size, self._margin, self._workers)
-        return self._expose(self.region, _joined(members[0]), may_split=False)
+        return self._expose(self.region, members[0], may_split=False)
 
     def _draw(self, box: Box, numbers: Array) -> list[Tile]:
         self._workers.check()
@@ -143,7 +160,7 @@ class Renderer:
         seen = ScreenTriangles(*self._projection.triangles(numbers), self.camera)
         coverage = self._cover(seen, box, may_split)
         film = Film(box)
-        for fragments in coverage.fragments():
+        for fragments in pixel_fragments(coverage):
             self._shade_onto(film, seen, fragments)
         stepped = np.zeros(0, np.intp)
         if Extra.STEPS in film:
@@ -151,32 +168,31 @@ class Renderer:
             stepped = np.flatnonzero(differs_from_neighbour(steps, _STEP_THRESHOLD))
         if len(stepped):
             film.clear(stepped)
-            self._shade_onto(film, seen, coverage.sample_fragments(stepped))
+            self._shade_onto(film, seen, sample_fragments(coverage, stepped))
         return Exposure(film, seen, coverage, stepped)
 
     def _cover(self, seen: ScreenTriangles, box: Box, may_split: bool) -> Coverage:
-        palette, material = self.shader.palette, seen.triangles.material
-        drawn, corners = np.arange(len(material)), seen.corners
-        culled = np.flatnonzero(palette.culls_back_faces[material])
-        if len(culled):
-            drawn = np.delete(drawn, culled[seen.is_back(culled)])
-            corners = corners[:, :, drawn]
+        palette, triangles = self.shader.palette, seen.triangles
+        drawn = see_through = None
+        if palette.culls_back_faces.any():
+            drawn = ~(palette.culls_back_faces[triangles.material] & seen.is_back())
 
         def read_alpha(triangle: Array, x: Array, y: Array) -> Array:
             return palette.alpha(
-                material[triangle], lambda at: self.surface(seen, triangle[at], x[at], y[at])
+                triangles, triangle, lambda at: self.surface(seen, triangle[at], x[at], y[at])
             )
 
-        pieces = Pieces(corners, drawn, self.camera)
+        if not palette.is_opaque.all():
+            see_through = SeeThrough(~palette.is_opaque[triangles.material], read_alpha, may_split)
         samples = self.scene.settings.samples
-        return Coverage(pieces, box, samples, palette.is_opaque[material], read_alpha, may_split)
+        return Coverage(seen.corners, self.camera, box, samples, drawn, see_through)
 
     def surface(self, seen: ScreenTriangles, triangle: Array, x: Array, y: Array) -> ScreenSurface:
         return seen.at(triangle, x, y, not self.scene.settings.use_perspective_correction)
 
     def _shade_onto(self, film: Film, seen: ScreenTriangles, fragments: Fragments) -> None:
         palette = self.shader.palette
-        for program, where in palette.programs(seen.triangles.material, fragments.triangle):
+        for program, where in palette.programs(seen.triangles, fragments.triangle):
             alike = fragments[where]
             parts = []
             for part in chunks(len(alike.pixel), _FRAGMENTS_AT_ONCE):
@@ -223,10 +239,6 @@ def _world_of(scene: Scene) -> World:
             prepared[batch.mesh, from_sites] = mesh_for_shading(batch.mesh, settings, from_sites)
         batches.append(replace(batch, mesh=prepared[batch.mesh, from_sites]))
     return World(batches)
-
-
-def _joined(pieces: list[Array]) -> Array:
-    return np.concatenate([np.zeros(0, np.intp), *pieces])
 
 
 def _concatenated(parts: list[tuple[int, dict[Layer, Array]]]) -> dict[Layer, Array]:

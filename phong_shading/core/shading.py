@@ -66,7 +66,7 @@ class Shader:
     def shade(self, program: Program, surface: Surface, x: Array, y: Array) -> Shaded:
         """Colour points that all use `program`. (x, y) is their pixel or texel."""
         reader = MapReader(surface)
-        material = self.palette.coefficients(surface.triangles.material, surface.owner)
+        material = self.palette.coefficients(surface.triangles.material, surface.spread)
         if program.is_unlit or program.is_holdout:
             return self.unlit(program, material, reader)
         if program.shading is Shading.PHONG:
@@ -236,7 +236,7 @@ class Shader:
             gather_or_share(shininess, buried),
             replace(starts, start=moved, normal=normal),
         )
-        light = light.map(lambda values: np.broadcast_to(values, (len(values), len(bias))).copy())
+        light = light.map(lambda values: np.broadcast_to(values, (3, len(bias))).copy())
         for name, values in vars(light).items():
             values[:, buried] = getattr(relit, name)
         return light

@@ -8,7 +8,7 @@ import numpy as np
 
 from .clip import homogeneous
 from .color import ColorSpace
-from .indexing import compact, gather
+from .indexing import Runs, compact, gather, run_starts
 from .mesh import Mesh
 from .scene import Camera
 from .vectors import Array, cross, dot
@@ -22,13 +22,22 @@ class Surface:
     """
 
     def __init__(self, triangles: Triangles, owner: Array, weights: Array | None = None) -> None:
-        self.triangles, self.owner = triangles, owner
+        """Of `triangles`, only those that `owner` mentions are kept."""
+        self._count = len(owner)
+        starts = run_starts(owner)
+        self._runs = Runs(np.diff(starts, append=len(owner)))
+        self.used, self._run_owner = compact(owner[starts], len(triangles))
+        self.triangles = triangles[self.used]
         self._uvs: dict[str, Array] = {}
         if weights is not None:
             self.weights = weights
 
     def __len__(self) -> int:
-        return len(self.owner)
+        return self._count
+
+    @cached_property
+    def owner(self) -> Array:
+        return self._runs.spread(self._run_owner)
 
     @property
     def true_weights(self) -> Array:
@@ -42,7 +51,11 @@ class Surface:
 
     def spread(self, values: Array) -> Array:
         """From (..., triangles) to (..., n), or to (..., 1) if there is only one value."""
-        return values if values.shape[-1] == 1 else gather(values, self.owner)
+        if values.shape[-1] == 1:
+            return values
+        if self._runs.are_long:
+            return self._runs.spread(gather(values, self._run_owner))
+        return gather(values, self.owner)
 
     def interpolate(self, corners: Sequence[Array], weights: Array | None = None) -> Array:
         """From three (k, triangles) arrays of corner values to (k, n)."""
@@ -53,10 +66,14 @@ class Surface:
                 first = first[:, :1]
             return np.broadcast_to(self.spread(first), (len(first), len(self)))
         weights = self.weights if weights is None else weights
-        result = self.spread(to_second) * weights[0]
-        result += self.spread(to_third) * weights[1]
+        result = self._times(to_second, weights[0])
+        result += self._times(to_third, weights[1])
         result += self.spread(first)
         return result
+
+    def _times(self, values: Array, factor: Array) -> Array:
+        spread = self.spread(values)
+        return spread * factor if spread is values else np.multiply(spread, factor, out=spread)
 
     def corner_values(self, table: Array) -> list[Array]:
         return [gather(table, corner) for corner in self.triangles.corners]
@@ -88,37 +105,35 @@ class ScreenSurface(Surface):
     def __init__(
         self, seen: "ScreenTriangles", owner: Array, x: Array, y: Array, is_affine: bool
     ) -> None:
-        used, owner = compact(owner, len(seen.triangles))
-        super().__init__(seen.triangles[used], owner)
+        super().__init__(seen.triangles, owner)
         self.x, self.y, self.camera = x, y, seen.camera
-        self._corners = gather(seen.corners, used)
+        self._corners = gather(seen.corners, self.used)
         self._is_affine = is_affine and not seen.camera.is_orthographic
 
     @cached_property
     def _edges(self) -> tuple[Array, Array]:
         """The coefficients (corner, x y 1, triangles) of each eᵢ, and det(h)."""
-        h = homogeneous(self._corners, self.camera)
-        if self.camera.is_orthographic:
-            h = np.stack([h[0], h[1], np.ones_like(h[2])])
-        edges = np.stack([cross(h[:, (i + 1) % 3], h[:, (i + 2) % 3]) for i in range(3)])
+        h = _homogeneous_corners(self._corners, self.camera)
+        edges = np.empty_like(h)
+        for i in range(3):
+            cross(h[:, (i + 1) % 3], h[:, (i + 2) % 3], out=edges[i])
         return edges, dot(edges[0], h[:, 0])
 
     @cached_property
     def is_back(self) -> Array:
-        mirrored = self.triangles.world.is_mirrored[self.triangles.instance]
-        return (self._edges[1] < 0) ^ mirrored ^ self.camera.is_mirrored
+        return _is_back(self._edges[1], self.triangles, self.camera)
 
     def _at_points(self, plane: Array) -> Array:
-        along_x, along_y, constant = self.spread(plane)
-        value = along_x * self.x
-        value += along_y * self.y
-        value += constant
+        value = self._times(plane[0], self.x)
+        value += self._times(plane[1], self.y)
+        value += self.spread(plane[2])
         return value
 
     def _inverse_sum(self, edges: Array) -> Array:
         total = self._at_points(edges[0] + edges[1] + edges[2])
-        total += total == 0  # a sliver can round to no area at all
-        return 1 / total
+        if not total.all():  # a sliver can round to no area at all
+            total += total == 0
+        return np.reciprocal(total, out=total)
 
     @cached_property
     def _true_scale(self) -> Array:
@@ -181,10 +196,20 @@ class ScreenTriangles:
     def at(self, triangle: Array, x: Array, y: Array, is_affine: bool = False) -> ScreenSurface:
         return ScreenSurface(self, triangle, x, y, is_affine)
 
-    def is_back(self, chosen: Array) -> Array:
-        """For distinct ascending triangles, whether each is seen from behind."""
-        nowhere = np.zeros(len(chosen))
-        return self.at(chosen, nowhere, nowhere).is_back
+    def is_back(self) -> Array:
+        """For each triangle, whether it is seen from behind."""
+        h = _homogeneous_corners(self.corners, self.camera)
+        return _is_back(dot(cross(h[:, 1], h[:, 2]), h[:, 0]), self.triangles, self.camera)
+
+
+def _homogeneous_corners(corners: Array, camera: Camera) -> Array:
+    if camera.is_orthographic:
+        return np.stack([corners[0], corners[1], np.ones_like(corners[2])])
+    return homogeneous(corners, camera)
+
+
+def _is_back(determinant: Array, triangles: Triangles, camera: Camera) -> Array:
+    return (determinant < 0) ^ triangles.world.is_mirrored[triangles.instance] ^ camera.is_mirrored
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .fragments import pixel_fragments
 from .indexing import gather
 from .mesh import Mesh
 from .projection import Box, Projection
-from .raster import Pieces
 from .scene import Camera, Instances, Material, Settings
 from .surface import ScreenTriangles
 from .vectors import Array
@@ -41,16 +41,11 @@ class TexelLayout:
     def paint_tiles(self, paint: Painter) -> Iterator[float]:
         """Call `paint`, on worker threads, for all covered texels. Yields the fraction done."""
 
-        def paint_tile(job: tuple[Box, list[Array]]) -> None:
-            box, members = job
-            if not members:
-                return
-            numbers = np.concatenate(members).astype(np.intp)
+        def paint_tile(job: tuple[Box, Array]) -> None:
+            box, numbers = job
             seen = ScreenTriangles(*self._projection.triangles(numbers), self._camera)
-            pieces = Pieces(seen.corners, np.arange(len(numbers)), self._camera)
-            is_opaque = np.ones(len(numbers), bool)
-            coverage = Coverage(pieces, box, 1, is_opaque, lambda t, x, y: x, may_split=False)
-            (found,) = coverage.fragments()
+            coverage = Coverage(seen.corners, self._camera, box, 1)
+            (found,) = pixel_fragments(coverage)
             if len(found.pixel):
                 surface = seen.at(found.triangle, found.x, found.y)
                 paint(surface.triangles.triangle, surface.owner, surface.weights, found.x, found.y)

@@ -37,10 +37,13 @@ def normalize(a: Array) -> Array:
     return a * (1 / np.sqrt(dot(a, a) + TINY))
 
 
-def cross(a: Array, b: Array) -> Array:
-    return np.stack(
-        [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-    )
+def cross(a: Array, b: Array, out: Array | None = None) -> Array:
+    if out is None:
+        out = np.empty(np.broadcast_shapes(a.shape, b.shape), np.result_type(a, b))
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        np.multiply(a[j], b[k], out=out[i])
+        out[i] -= a[k] * b[j]
+    return out
 
 
 def transform(matrix: Array, vectors: Array) -> Array:

@@ -12,7 +12,7 @@ from threading import Lock
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .indexing import gather, gather_or_share, starts_of
+from .indexing import Runs, gather, gather_or_share, starts_of
 from .limits import check_triangles
 from .mesh import Mesh, next_corners
 from .scene import Instances, Material
@@ -101,8 +101,11 @@ class World:
 
     def corner_normals(self, instance: Array, corner: Array) -> Array:
         """(3, n) float32 unit vectors, in world space."""
+        return self.turned_normals(gather_or_share(self.normal_matrices, instance), corner)
+
+    def turned_normals(self, matrices: Array, corner: Array) -> Array:
         local = gather(self.normals, gather(self.corner_site, corner))
-        return normalize(transform(gather_or_share(self.normal_matrices, instance), local))
+        return normalize(transform(matrices, local))
 
     @cached_property
     def instance_boxes(self) -> Array:
@@ -188,7 +191,8 @@ class Triangles:
 
     @cached_property
     def normals(self) -> list[Array]:
-        return [self.world.corner_normals(self.instance, corner) for corner in self.corners]
+        matrices = gather_or_share(self.world.normal_matrices, self.instance)
+        return [self.world.turned_normals(matrices, corner) for corner in self.corners]
 
     @cached_property
     def plane_normal(self) -> Array:
@@ -215,26 +219,25 @@ class Soup:
     def vertices(self, part: slice, matrices: Array) -> Array:
         """A run of vertices, (3, n) float64, through the (3, 4, instances) `matrices`."""
         numbers = np.arange(part.start, part.stop)
-        place = _place_of(numbers, self._vertex_start)
-        local = gather(self.world.positions, numbers + self._vertex_shift[place])
-        return transform(gather_or_share(matrices, self._instances[place]), local)
+        some, runs = _ranges_of(numbers, self._vertex_start)
+        local = gather(self.world.positions, numbers + runs.spread(self._vertex_shift[some]))
+        own = gather(matrices, self._instances[some])
+        return transform(own if own.shape[2] == 1 else runs.spread(own), local.astype(np.float64))
 
     def triangles(self, numbers: Array) -> tuple[Triangles, Array]:
         """The triangles with these ascending numbers, and their vertices' numbers (3, n)."""
-        place = _place_of(numbers, self._triangle_start)
-        triangles = Triangles(
-            self.world, self._instances[place], numbers + self._triangle_shift[place]
-        )
-        vertices = self.world.corner_vertex[triangles.corners] - self._vertex_shift[place]
-        return triangles, vertices
+        some, runs = _ranges_of(numbers, self._triangle_start)
+        triangle = numbers + runs.spread(self._triangle_shift[some])
+        corners = gather(self.world.triangles, triangle).ravel()
+        vertices = gather(self.world.corner_vertex, corners).reshape(3, -1)
+        triangles = Triangles(self.world, runs.spread(self._instances[some]), triangle)
+        return triangles, vertices - runs.spread(self._vertex_shift[some])
 
 
-def _place_of(numbers: Array, starts: Array) -> Array:
-    """Which of the ranges that begin at `starts` holds each of the ascending `numbers`."""
+def _ranges_of(numbers: Array, starts: Array) -> tuple[slice, Runs]:
+    """The ranges, of those that begin at `starts`, that the ascending `numbers` run through."""
     if not len(numbers):
-        return np.zeros(0, np.intp)
+        return slice(0), Runs(numbers)
     first, last = np.searchsorted(starts, numbers[[0, -1]], side="right") - 1
-    if first == last:
-        return np.full(len(numbers), first)
     changes = np.searchsorted(numbers, starts[first + 1 : last + 1])
-    return np.bincount(changes, minlength=len(numbers)).cumsum() + first
+    return slice(first, last + 1), Runs(np.diff(changes, prepend=0, append=len(numbers)))

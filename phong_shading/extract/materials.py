@@ -80,14 +80,19 @@ def _look_of(source: Any, load: TextureLoader, notices: Notices) -> Look:
             )
         if look is not None:
             return look
-        if shaders.ignored and any(node.type == "VERTEX_COLOR" for node in tree.nodes):
-            # Retro tool chains wire painted colours through large groups: show those at least.
+        if shaders.ignored and any(map(_may_read_paint, tree.nodes)):
             swatch = algebra.multiply(swatch, AttributeMap())
     gloss = algebra.multiply(
         algebra.color(source.specular_color), number(2 * source.specular_intensity)
     )
     look = principled(swatch, number(source.metallic), number(source.roughness), gloss)
     return replace(look, alpha=number(source.diffuse_color[3]))
+
+
+def _may_read_paint(node: Any) -> bool:
+    """Retro tool chains pass painted colours through groups from a library that is often absent."""
+    group = getattr(node, "node_tree", None)
+    return node.type == "VERTEX_COLOR" or (group is not None and group.original.is_missing)
 
 
 def _from_look(look: Look) -> Material:
