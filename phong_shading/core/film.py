@@ -53,39 +53,48 @@ class Film:
     def __init__(self, box: Box) -> None:
         self.box = box
         self._layers: dict[Layer, Array] = {}
+        self._borrowed: set[Layer] = set()  # those that are still the shader's own arrays
 
     def __contains__(self, layer: Layer) -> bool:
         return layer in self._layers
 
-    def layer(self, layer: Layer) -> Array:
+    def _layer(self, layer: Layer) -> Array:
+        """(k, pixels), to be written to."""
+        is_vector = isinstance(layer, Pass) and layer not in (Pass.SHADOW, Pass.AO, Pass.DEPTH)
+        shape = (3 if is_vector else 1, self.box.area)
         if layer not in self._layers:
-            is_vector = isinstance(layer, Pass) and layer not in (Pass.SHADOW, Pass.AO, Pass.DEPTH)
-            self._layers[layer] = np.zeros((3 if is_vector else 1, self.box.area), np.float32)
+            self._layers[layer] = np.zeros(shape, np.float32)
+        elif layer in self._borrowed:
+            self._layers[layer] = np.broadcast_to(self._layers[layer], shape).astype("f", order="C")
+            self._borrowed.remove(layer)
         return self._layers[layer]
 
-    def image(self, layer: Layer) -> Array:
-        return self.layer(layer).reshape(-1, self.box.height, self.box.width)
+    def image(self, layer: Layer, box: Box) -> Array:
+        """(k, height, width) of `box`, or (k, 1, 1) where it is the same all over. Read-only."""
+        values = self._layers.get(layer, column([0]))
+        if values.shape[1] == 1:
+            return values[..., None]
+        return values.reshape(-1, self.box.height, self.box.width)[:, *box.within(self.box)]
 
     def add(self, pixel: Array, weight: Array | None, values: dict[Layer, Array]) -> None:
         """Without weights, each pixel is given once, and `pixel` ascends."""
         for name, value in values.items():
-            layer = self.layer(name)
             if name is Pass.DEPTH:
                 # The nearest surface, not a mean; stored so that the empty layer means "none".
-                keep_greatest(layer[0], pixel, 1 / np.maximum(value[0], np.float32(1 / NO_DEPTH)))
+                nearness = 1 / np.maximum(value[0], np.float32(1 / NO_DEPTH))
+                keep_greatest(self._layer(name)[0], pixel, nearness)
             elif weight is not None:
-                layer += sum_by(pixel, value * weight, self.box.area)
+                self._layer(name)[:] += sum_by(pixel, value * weight, self.box.area)
             elif len(pixel) == self.box.area:
-                layer[:] = value
+                self._layers[name] = value
+                self._borrowed.add(name)
             else:
-                for row, new in zip(
-                    layer, np.broadcast_to(value, (len(layer), len(pixel))), strict=True
-                ):
-                    row[pixel] = new
+                for number, row in enumerate(self._layer(name)):
+                    row[pixel] = value[number % len(value)]
 
     def clear(self, pixel: Array) -> None:
-        for layer in self._layers.values():
-            layer[:, pixel] = 0
+        for layer in self._layers:
+            self._layer(layer)[:, pixel] = 0
 
     def develop(
         self, scene: Scene, passes: tuple[Pass, ...], box: Box, lines: Array | None
@@ -94,21 +103,18 @@ class Film:
         rows, columns = box.within(self.box)
         space = scene.settings.color_space
 
-        def cropped(layer: Layer) -> Array:
-            return self.image(layer)[:, rows, columns]
-
-        cover = cropped(Extra.COVER)
+        cover = self.image(Extra.COVER, box)
         uncovered = (1 - cover).clip(0, 1)
         alpha = 1 - uncovered if scene.background is None else np.ones_like(cover)
         if Extra.HOLDOUT in self:
-            alpha = (alpha - cropped(Extra.HOLDOUT)).clip(0, 1)
+            alpha = (alpha - self.image(Extra.HOLDOUT, box)).clip(0, 1)
         line = None if lines is None else lines[None, rows, columns]
         if line is not None:
             alpha = alpha + (1 - alpha) * line
 
         developed = {}
         for name in passes:
-            value = cropped(name)
+            value = self.image(name, box)
             if name in (Pass.COMBINED, *TERM_PASSES):
                 # The world and the outlines count as emission, so that the terms still add up.
                 glows = name in (Pass.COMBINED, Pass.EMISSION)
@@ -119,7 +125,7 @@ class Film:
                     value = value + (ink - value) * line
                 value = _to_linear(value, alpha, scene, box, name is Pass.COMBINED)
             elif name is Pass.NORMAL:
-                value = normalize(value)
+                value = normalize(value) if len(value) == 3 else value
             elif name is Pass.DEPTH:
                 value = np.where(value > 0, 1 / (value + TINY), NO_DEPTH)
             else:
@@ -142,5 +148,6 @@ def _to_linear(color: Array, alpha: Array, scene: Scene, box: Box, is_final: boo
     straight = color / np.maximum(alpha, column([1e-6]))
     if quantizes:
         encoded = straight if is_encoded else srgb_encode(straight)
+        encoded = np.broadcast_to(encoded, (3, box.height, box.width))
         straight = quantize_15_bit(encoded, box.x0, box.y0, settings.use_dither)
     return srgb_decode(straight) * alpha

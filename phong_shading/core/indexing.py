@@ -8,10 +8,9 @@ import numpy as np
 
 from .vectors import Array
 
-# Before 1.25, `np.maximum.at` is some 30 times slower than a plain scatter.
-_HAS_FAST_UFUNC_AT = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
-# From 2.0, `np.repeat` beats a gather on runs this long. On short ones it would keep the GIL long.
-_IS_NUMPY_2 = np.lib.NumpyVersion(np.__version__) >= "2.0.0"
+# Before 1.25, `maximum.at`, `repeat` and `take` are 4 to 30 times slower than plain indexing.
+_IS_RECENT_NUMPY = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
+# `repeat` beats a gather on runs this long. On shorter ones it would keep the GIL too long.
 _LONG_RUN = 24
 _SCATTER_ROUNDS = 4
 
@@ -22,7 +21,7 @@ def gather(table: Array, index: Array) -> Array:
     if table.ndim == 1:
         return table[index]
     result = np.empty((*table.shape[:-1], len(index)), table.dtype)
-    if _IS_NUMPY_2 and table.flags.c_contiguous:
+    if _IS_RECENT_NUMPY and table.flags.c_contiguous:
         return table.take(index, axis=-1, out=result, mode="wrap")
     for row in np.ndindex(*table.shape[:-1]):
         result[row] = table[row][index]
@@ -31,7 +30,9 @@ def gather(table: Array, index: Array) -> Array:
 
 def gather_or_share(table: Array, index: Array) -> Array:
     """Like `gather`, but one column, to be broadcast, when every index is the same."""
-    if len(index) and (table.shape[-1] == 1 or index.min() == index.max()):
+    if table.shape[-1] == 1:
+        return table
+    if len(index) and index.min() == index.max():
         return table[..., index[0] : index[0] + 1]
     return gather(table, index)
 
@@ -58,7 +59,7 @@ class Runs:
         self._counts = counts
         self.starts = starts_of(counts)
         self.total = int(self.starts[-1])
-        self.are_long = _IS_NUMPY_2 and len(counts) * _LONG_RUN < self.total
+        self.are_long = _IS_RECENT_NUMPY and len(counts) * _LONG_RUN < self.total
 
     @cached_property
     def owner(self) -> Array:
@@ -143,7 +144,7 @@ def sum_by(index: Array, values: Array, size: int) -> Array:
 
 def keep_greatest(buffer: Array, index: Array, values: Array) -> None:
     """buffer[index] = max(buffer[index], values), where an index may repeat."""
-    if _HAS_FAST_UFUNC_AT:
+    if _IS_RECENT_NUMPY:
         np.maximum.at(buffer, index, values)
         return
     # The last write to a place wins, so those that beat it try again, in the opposite order.

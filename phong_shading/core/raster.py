@@ -34,7 +34,7 @@ class DepthKeys:
         self._is_orthographic = camera.is_orthographic
         self._lead = _ORTHOGRAPHIC_LEAD - camera.near
         # The far plane, with no triangle: whatever lies beyond loses to it.
-        self.empty = int(self.pack(self.planar(np.array([camera.far])), np.array([0]))[0])
+        self.empty = int(self.pack(self.planar(np.array([camera.far])), np.zeros(1, np.int64))[0])
 
     def planar(self, depth: Array) -> Array:
         """The function of depth that is linear on the screen."""
@@ -47,10 +47,9 @@ class DepthKeys:
         return value
 
     def pack(self, planar: Array, label: Array) -> Array:
-        keys = self.nearness(planar).view(np.int32).astype(np.int64)
-        keys <<= 32
-        keys |= label
-        return keys
+        """Fills in the upper halves of the int64 `label`, and returns it."""
+        label.view(np.float32)[1::2] = self.nearness(planar) if self._is_orthographic else planar
+        return label
 
     @staticmethod
     def triangle(keys: Array) -> Array:
@@ -59,7 +58,7 @@ class DepthKeys:
 
     @staticmethod
     def nearness_in(keys: Array) -> Array:
-        return (keys >> 32).astype(np.int32).view(np.float32)
+        return keys.view(np.float32)[1::2]
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class Pieces:
         """The `chosen` ones of `corners` (x y depth, corner, n)."""
         self.keys = DepthKeys(camera)
         corners, source = clip_to_near(gather(corners, chosen), camera)
-        self._label = chosen[source] + 1
+        self._label = chosen[source].astype(np.int64) + 1
         x, y, depth = corners
         self._count = count = len(source)
 

@@ -29,8 +29,8 @@ from .world import World
 
 _TILE_AREAS = (1 << 13, 180_000)
 _TILES_PER_THREAD = 4
-_USUAL_TILE_TRIANGLES = 20_000
-_MOST_TILE_TRIANGLES = 1 << 18
+_USUAL_TILE_TRIANGLES = 120_000
+_MOST_TILE_TRIANGLES = 400_000
 _SMALLEST_TILE = 16
 _FRAGMENTS_AT_ONCE = 200_000
 _STEP_THRESHOLD = 0.5
@@ -164,7 +164,7 @@ class Renderer:
             self._shade_onto(film, seen, fragments)
         stepped = np.zeros(0, np.intp)
         if Extra.STEPS in film:
-            steps = film.image(Extra.STEPS)[0]
+            steps = np.broadcast_to(film.image(Extra.STEPS, box)[0], (box.height, box.width))
             stepped = np.flatnonzero(differs_from_neighbour(steps, _STEP_THRESHOLD))
         if len(stepped):
             film.clear(stepped)

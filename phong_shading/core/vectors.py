@@ -23,9 +23,11 @@ def column(values: Sequence[float] | Array) -> Array:
 
 def dot(a: Array, b: Array) -> Array:
     """(3, n) and (3, n) -> (n,)."""
-    product = a * b
-    total = product[0] + product[1]
-    total += product[2]
+    # A row at a time, through one small temporary that stays in the cache.
+    total = a[0] * b[0]
+    product = a[1] * b[1]
+    total += product
+    total += np.multiply(a[2], b[2], out=product)
     return total
 
 
@@ -34,7 +36,9 @@ def length(a: Array) -> Array:
 
 
 def normalize(a: Array) -> Array:
-    return a * (1 / np.sqrt(dot(a, a) + TINY))
+    scale = dot(a, a)
+    scale += TINY
+    return a * np.reciprocal(np.sqrt(scale, out=scale), out=scale)
 
 
 def cross(a: Array, b: Array, out: Array | None = None) -> Array:

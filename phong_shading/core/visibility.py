@@ -73,9 +73,11 @@ class Coverage:
         large = Pieces(corners, np.flatnonzero(is_opaque & ~is_small), camera)
 
         self.centre = self._test_centres(large, small if samples == 1 else small[:0])  # (P,)
-        clear_pieces = clip_to_near(gather(corners, clear), camera)[0]
-        clear_bounds = Bounds(clear_pieces, box, camera.near, samples)
-        is_mixed = mixed_pixels.inside_bounds(clear_bounds, np.arange(clear_pieces.shape[2]), box)
+        is_mixed = np.zeros((box.height, box.width), bool)
+        if len(clear):
+            pieces = clip_to_near(gather(corners, clear), camera)[0]
+            own = Bounds(pieces, box, camera.near, samples)
+            is_mixed |= mixed_pixels.inside_bounds(own, np.arange(pieces.shape[2]), box)
         if samples > 1:
             is_mixed |= mixed_pixels.inside_bounds(bounds, small, box)
             for spans in large.spans(box, samples):

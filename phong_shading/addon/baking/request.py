@@ -14,8 +14,8 @@ from ...extract.notices import listed
 class Request:
     """An operator's arguments; those not given come from the scene's bake settings."""
 
-    def __init__(self, operator: Any, scene: Any) -> None:
-        self._arguments, self._saved = operator.properties, scene.phong.bake
+    def __init__(self, arguments: Any, scene: Any) -> None:
+        self._arguments, self._saved = arguments, scene.phong.bake
 
     def __getattr__(self, name: str) -> Any:
         is_given = self._arguments.is_property_set(name)

@@ -37,11 +37,12 @@ class _Bake:
     bl_options = {"UNDO"}
     job_type: Callable[[Any, Request, list[Any]], Job]
     report: Any
+    properties: Any
 
     def _prepare(self, context: Any, undo: ExitStack) -> Job:
         objects = chosen_meshes(context)
         undo.enter_context(object_mode(context))
-        return type(self).job_type(context, Request(self, context.scene), objects)
+        return type(self).job_type(context, Request(self.properties, context.scene), objects)
 
     def _commit(self, context: Any, job: Job) -> set[str]:
         self.report({"INFO"}, job.commit(context))
