@@ -1,10 +1,14 @@
 """Prints Markdown tables of times, ratios and peak memory. Needs Linux, for the memory figures."""
 
+import json
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+
+from tests.support.display import in_window
 
 from .case import Case, Measured, measure
 
@@ -93,7 +97,19 @@ def bakes(run: Measure, options: Namespace) -> Rows:
         yield [label, _time(ours), _time(theirs), f"{theirs.seconds / ours.seconds:.1f}×"]
 
 
-TABLES = {table.__name__: table for table in (engines, features, scaling, bakes)}
+def viewport(run: Measure, options: Namespace) -> Rows:
+    if "BLENDER" not in os.environ:
+        yield ["The viewport is timed in the application: set BLENDER to its path"]
+        return
+    code, console = in_window(Path(__file__).with_name("orbit.py"), (1920, 1080))
+    if code:
+        raise SystemExit(console)
+    yield ["A frame while orbiting", "Solid", "Rendered", "Ratio"]
+    for scene, (solid, ours) in json.loads(console.split("measured:")[1].splitlines()[0]).items():
+        yield [f"*{scene}*", f"{solid:.2f} s", f"{ours:.2f} s", f"{ours / solid:.2f}"]
+
+
+TABLES = {table.__name__: table for table in (engines, features, scaling, bakes, viewport)}
 
 
 def main() -> None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from phong_shading.cli.staging import add_object
 from phong_shading.extract import compat
+from tests.support.blender import clear_scene
 
 
 def _stage() -> None:
-    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    clear_scene()
     scene = bpy.context.scene
     scene.render.resolution_x, scene.render.resolution_y = 1920, 1080
     lens = bpy.data.cameras.new("Camera")

@@ -2,6 +2,7 @@
 
 import bpy
 
+from ..extract import compat
 from . import (
     animation_cache,
     command,
@@ -35,6 +36,7 @@ def register() -> None:
         bpy.utils.register_class(cls)
     for module in _HOOKS:
         module.register()
+    compat.let_module_exit(unregister)
 
 
 def unregister() -> None:

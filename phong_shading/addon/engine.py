@@ -19,7 +19,7 @@ class PhongRenderEngine(bpy.types.RenderEngine):
     bl_use_eevee_viewport = True  # for Material Preview; Rendered mode is ours
     bl_use_shading_nodes_custom = False
 
-    def render(self, depsgraph: Any) -> None:
+    def render(self, depsgraph: Any) -> None:  # type: ignore[override]
         if not self.is_preview and capture.hand_over(depsgraph):
             return
         try:

@@ -84,7 +84,7 @@ def _camera(engine: Any, depsgraph: Any, size: tuple[int, int], view: str) -> Ca
     if not view:
         return read_camera(camera, depsgraph, size)
     engine.active_view_set(view)
-    matrix = engine.camera_model_matrix(camera).transposed()
+    matrix = engine.camera_model_matrix(camera)
     return read_camera(camera, depsgraph, size, matrix, engine.camera_shift_x(camera))
 
 

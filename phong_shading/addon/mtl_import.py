@@ -14,7 +14,9 @@ _COLOR_MAPS = ("diffuse", "specular", "emission")
 def apply_mtl(path: Path, encoding: str, notices: Notices, unmatched: Notices) -> int:
     """Returns how many materials were set. If the file cannot be read, none is."""
     entries = read_mtl(path, encoding)
-    local = {material.name: material for material in bpy.data.materials if not material.library}
+    local: dict[str, Any] = {
+        material.name: material for material in bpy.data.materials if not material.library
+    }
     count = 0
     for entry in entries:
         material = next((local[name] for name in entry.names if name in local), None)
@@ -45,6 +47,7 @@ def _apply(entry: MtlMaterial, own: Any, folder: Path, notices: Notices) -> None
 
 
 def _image(path: Path, is_data: bool, notices: Notices) -> Any:
+    known: Any
     for known in bpy.data.images:
         same_file = known.source == "FILE" and Path(known.filepath_from_user()) == path
         if same_file and known.colorspace_settings.is_data == is_data:

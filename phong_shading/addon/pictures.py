@@ -42,7 +42,7 @@ def store_image(name: str, pixels: Array) -> Any:
     if image is None:
         image = bpy.data.images.new(name, width, height, alpha=True, float_buffer=True)
     elif tuple(image.size) != (width, height) or not image.is_float:
-        linear = bpy.data.images.new(name, 1, 1, float_buffer=True)
+        linear: Any = bpy.data.images.new(name, 1, 1, float_buffer=True)
         image.generated_width, image.generated_height = width, height
         image.use_generated_float = True
         image.colorspace_settings.name = linear.colorspace_settings.name
@@ -51,13 +51,3 @@ def store_image(name: str, pixels: Array) -> Any:
     image.pixels.foreach_set(pixels.ravel())
     image.update()
     return image
-
-
-def show_image(context: Any, image: Any) -> None:
-    """In an Image Editor that is open, or else in a new window."""
-    editors = [area for area in context.screen.areas if area.ui_type == "IMAGE_EDITOR"]
-    if not editors:
-        bpy.ops.wm.window_new()
-        editors = [context.window_manager.windows[-1].screen.areas[0]]
-        editors[0].ui_type = "IMAGE_EDITOR"
-    editors[0].spaces.active.image = image

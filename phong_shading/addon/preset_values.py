@@ -57,18 +57,18 @@ LOOKS: dict[str, tuple[str, Values]] = {
 
 
 def _metal(color: tuple[float, float, float], shininess: float) -> Values:
-    diffuse = tuple(round(0.45 * channel, 3) for channel in color)
+    diffuse = tuple(round(0.25 * channel, 3) for channel in color)
     return {"diffuse": diffuse, "specular": color, "shininess": shininess}
 
 
 # Matte and plastic keep the material's own diffuse colour.
 MATERIALS: dict[str, tuple[str, Values]] = {
     "MATTE": ("Matte", {"specular": (0, 0, 0), "shininess": 1}),
-    "SATIN_PLASTIC": ("Satin Plastic", {"specular": (0.2, 0.2, 0.2), "shininess": 12}),
-    "GLOSSY_PLASTIC": ("Glossy Plastic", {"specular": (0.8, 0.8, 0.8), "shininess": 90}),
-    "GOLD": ("Gold", _metal((1.0, 0.66, 0.2), 24)),
-    "COPPER": ("Copper", _metal((0.95, 0.42, 0.24), 16)),
-    "STEEL": ("Steel", _metal((0.62, 0.66, 0.72), 40)),
+    "SATIN_PLASTIC": ("Satin Plastic", {"specular": (0.2, 0.2, 0.2), "shininess": 8}),
+    "GLOSSY_PLASTIC": ("Glossy Plastic", {"specular": (0.8, 0.8, 0.8), "shininess": 50}),
+    "GOLD": ("Gold", _metal((1.0, 0.62, 0.14), 6)),
+    "COPPER": ("Copper", _metal((0.95, 0.36, 0.18), 5)),
+    "STEEL": ("Steel", _metal((0.62, 0.66, 0.72), 9)),
 }
 
 

@@ -74,7 +74,7 @@ class PHONG_OT_apply_target(bpy.types.Operator):
         return _assign(context.scene.phong.bake, TARGETS[self.target][1])
 
 
-def _menu(kind: str, title: str, owner: str, names: list[str]) -> tuple[type, type]:
+def _menu(kind: str, title: str, owner: str, names: list[str]) -> tuple[Any, Any]:
     """A preset menu, and the operator with which users add their own entries to it."""
     shared = {"preset_subdir": f"phong_shading/{kind}"}
     menu = {

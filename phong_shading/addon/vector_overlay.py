@@ -21,12 +21,6 @@ _COLORS = {
 _handlers: list[Any] = []
 
 
-def refresh(context: Any) -> None:
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            area.tag_redraw()
-
-
 def _vectors(probe: Any) -> list[tuple[str, Any]]:
     """n and v, and l, r and h for the lamps that matter most, numbered as in the panel."""
     vectors = [("n", probe.normal), ("v", probe.view)]
@@ -61,7 +55,7 @@ def _draw() -> None:
         along = (tip - start).normalized() * 9 * scale
         across = Vector((-along.y, along.x)) * 0.45
         lines = [start, tip, tip, tip - along + across, tip, tip - along - across]
-        batch = batch_for_shader(shader, "LINES", {"pos": [p.to_3d() for p in lines]})
+        batch = batch_for_shader(shader, "LINES", {"pos": [(p.x, p.y, 0) for p in lines]})
         shader.bind()
         shader.uniform_float("viewportSize", (region.width, region.height))
         for color, width in (((0, 0, 0, 0.6), 4), (_COLORS[label[0]], 2)):

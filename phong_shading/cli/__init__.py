@@ -3,7 +3,7 @@
 import sys
 from importlib.util import find_spec
 
-from ..core.errors import EXPECTED, message_for
+from ..core.errors import EXPECTED, last_line, message_for
 from .arguments import parser
 
 _INTERRUPTED = 130
@@ -22,7 +22,7 @@ def main(arguments: list[str] | None = None, program: str = "phong-shading") -> 
     except (*EXPECTED, OSError) as error:
         return _fail(message_for(error))
     except RuntimeError as error:  # how bpy passes on an operator's error report
-        return _fail(str(error).strip().splitlines()[-1].removeprefix("Error: "))
+        return _fail(last_line(error))
     except KeyboardInterrupt:
         return _INTERRUPTED
     return 0

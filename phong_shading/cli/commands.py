@@ -14,7 +14,9 @@ from ..addon.baking.export import EXTENSIONS
 from ..addon.capture import ENGINE_ID
 from ..addon.files import check_writable, written_whole
 from ..core.errors import PhongError
+from ..core.limits import check_pixels
 from ..extract import compat
+from ..extract.cameras import picture_size
 from ..extract.notices import Notices, listed
 from . import demo, staging
 from .loading import load
@@ -178,6 +180,7 @@ def _render(outputs: dict[int, Path]) -> None:
     scene = context.scene
     render, settings = scene.render, scene.render.image_settings
     render.engine, render.use_freestyle, render.use_sequencer = ENGINE_ID, False, False
+    check_pixels(*picture_size(render))
     file_format = _PICTURE_FORMATS[next(iter(outputs.values())).suffix.lower()]
     compat.choose_file_format(settings, file_format)
     settings.color_mode = "RGB" if file_format in ("JPEG", "BMP") else "RGBA"

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ..addon.mtl_import import apply_mtl
-from ..core.errors import PhongError
+from ..core.errors import PhongError, last_line
 from ..core.mtl import decode, find_file
 from ..extract import compat
 from ..extract.meshes import default_color_name
@@ -43,10 +43,9 @@ def load(path: Path, notices: Notices) -> list[Path]:
             group, name = _IMPORTERS[suffix]
             getattr(getattr(bpy.ops, group), name)(filepath=str(path))
     except RuntimeError as error:
-        cause = str(error).strip().splitlines()[-1].removeprefix("Error: ")
-        raise PhongError(f"Cannot read '{path.name}': {cause}") from error
+        raise PhongError(f"Cannot read '{path.name}': {last_line(error)}") from error
     if suffix != ".blend":
-        if not any(obj.type == "MESH" and len(obj.data.polygons) for obj in bpy.data.objects):
+        if not any(len(mesh.polygons) for mesh in bpy.data.meshes):
             raise PhongError(f"'{path.name}' has no faces, or is not a {suffix} file")
         _show_vertex_colors()
     libraries = _apply_material_libraries(path, notices) if suffix == ".obj" else []

@@ -60,7 +60,7 @@ class Baker:
             scene = replace(scene, lamps=())
         elif options.use_specular and scene.camera is None:
             raise PhongError(
-                "Specular is baked as the scene's camera sees it: add a camera, or turn off Specular"
+                "Specular is baked as the camera sees it: add a camera, or turn off Specular"
             )
         self.scene = replace(scene, settings=settings)
         self.options, self.workers, self._intersector = options, workers, intersector

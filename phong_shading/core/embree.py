@@ -7,6 +7,8 @@ import numpy as np
 from .errors import PhongError
 from .vectors import Array
 
+_NO_SIZE = 1e-15
+
 
 def is_available() -> bool:
     return find_spec("embreex") is not None
@@ -25,9 +27,24 @@ class EmbreeIntersector:
             ) from error
         self._scene = rtcore_scene.EmbreeScene(robust=True)
         mesh_construction.TriangleMesh(self._scene, vertices, triangles)
-        # The first query builds the hierarchy, which must happen before threads share it.
-        ray = np.ones((1, 3), np.float32)
-        self.any_hit(ray, ray, ray[:, 0])
+        self._build(vertices[triangles[:: len(triangles) // 256 + 1]].astype(np.float64))
+
+    def _build(self, corners: Array) -> None:
+        """The first query builds the hierarchy, which must happen before threads share it.
+
+        Out of memory, Embree only prints a line and then misses everything, so this query aims at
+        triangles that it cannot miss.
+        """
+        a, b, c = corners.transpose(1, 0, 2)
+        normals = np.cross(b - a, c - a)
+        sizes = np.sqrt(np.linalg.norm(normals, axis=1, keepdims=True)) + _NO_SIZE
+        origins, directions = (a + b + c) / 3 + normals / sizes, -normals / sizes**2
+        rays = (values.astype(np.float32) for values in (origins, directions, 2 * sizes[:, 0]))
+        hits = self.any_hit(*rays)
+        extents = np.abs(corners).max((1, 2))
+        is_sure = (sizes[:, 0] > 1e-3 * extents) & (extents > 1e-3) & (extents < 1e6)
+        if is_sure.any() and not hits.any():
+            raise MemoryError
 
     def any_hit(self, origins: Array, directions: Array, distances: Array) -> Array:
         return self._scene.run(origins, directions, distances.copy(), query="OCCLUDED") >= 0

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .mesh import LARGEST_COORDINATE
 from .sampling import area_grid
 from .scene import Lamp, LampKind, Settings
 from .vectors import Array, column, normalize
@@ -39,7 +40,7 @@ def emitters_of(lamp: Lamp, settings: Settings) -> list[Emitter]:
     if lamp.kind is not LampKind.AREA:
         return [emitter]
     side = settings.area_samples
-    sides = axes[:, :2] * lamp.area_size
+    sides = (axes[:, :2] * lamp.area_size).clip(-LARGEST_COORDINATE, LARGEST_COORDINATE)
     shared = replace(
         emitter,
         diffuse=emitter.diffuse / side**2,

@@ -17,3 +17,9 @@ def message_for(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory: lower the resolution or the samples, or simplify the scene"
     return str(error)
+
+
+def last_line(error: RuntimeError) -> str:
+    """The cause in an error report that bpy has raised, which may hold a whole traceback."""
+    lines = [line for line in str(error).splitlines() if line and not line.startswith("Location:")]
+    return lines[-1].strip().removeprefix("Error: ") if lines else "no cause was given"

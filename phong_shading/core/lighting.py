@@ -21,7 +21,8 @@ from .vectors import TINY, Array, column, dot, normalize, transform
 LEAST_ATTENUATION = 1e-12
 # Powers stop at e^-40, far below anything visible: denormal floats are very slow.
 _LEAST_EXPONENT = -40.0
-_LOG_OF_ZERO = -1e30
+_LOG_OF_ZERO = -1e20
+MOST_SHININESS = 1e6
 
 
 @dataclass(frozen=True)

@@ -75,8 +75,6 @@ def read_mtl(path: Path, encoding: str = "") -> list[MtlMaterial]:
             raise PhongError(
                 f"'{path.name}', line {number}: cannot read '{shown}': {error}"
             ) from None
-    if not materials:
-        raise PhongError(f"'{path.name}' has no newmtl line: choose the .mtl file beside the .obj")
     return materials
 
 
@@ -174,7 +172,7 @@ def _read_map(text: str) -> MtlMap:
 
 
 def find_file(written: str, folder: Path) -> Path:
-    """The file that a line means, whatever its slashes and letter case; else the path as written."""
+    """The file that a line means, whatever its slashes and case; else the path as written."""
     spellings = [
         text.strip('"').replace("\\", "/") for text in (written, _COMMENT.sub("", written))
     ]

@@ -19,6 +19,7 @@ ENDLESS = 1e30
 _LEAST_EXTENT = 1e-3
 _MOST_CROSSINGS = 256
 _CHUNK = 1 << 16
+_RAYS_AT_ONCE = 1 << 15
 
 
 class Intersector(Protocol):
@@ -33,6 +34,27 @@ class Intersector(Protocol):
 
 # From (V, 3) float32 vertices and (T, 3) int32 triangles
 IntersectorFactory = Callable[[Array, Array], Intersector]
+
+
+@dataclass(frozen=True)
+class _Stoppable:
+    """An `Intersector` that casts in short bursts, so that cancelling never has long to wait."""
+
+    inner: Intersector
+    workers: Workers
+
+    def any_hit(self, *rays: Array) -> Array:
+        return self._cast(self.inner.any_hit, rays, bool)
+
+    def first_hit(self, *rays: Array) -> Array:
+        return self._cast(self.inner.first_hit, rays, np.intp)
+
+    def _cast(self, query: Callable[..., Array], rays: tuple[Array, ...], dtype: type) -> Array:
+        answers: Array = np.empty(len(rays[0]), dtype)
+        for part in chunks(len(answers), _RAYS_AT_ONCE):
+            self.workers.check()
+            answers[part] = query(*(values[part] for values in rays))
+        return answers
 
 
 @dataclass(frozen=True)
@@ -80,7 +102,7 @@ class _Casters:
 
     triangles: Triangles
     origin: Array
-    intersector: Intersector
+    intersector: _Stoppable
     palette: Palette
     is_opaque: bool
     ignored: Array | None = None  # for each instance, whether rays pass through it
@@ -112,7 +134,7 @@ class _Casters:
                 return
             alive = alive[struck]
             whole = rays[alive]
-            hits, step = self._measure(alive, whole, found[struck].astype(np.intp))
+            hits, step = self._measure(alive, whole, found[struck])
             if self.ignored is None:
                 yield hits
             else:
@@ -188,7 +210,7 @@ class Tracer:
             if wanted.any():
                 chosen = slice(None) if wanted.all() else wanted
                 triangles = Triangles(world, instance[chosen], triangle[chosen])
-                hierarchy = intersector(vertices, corners[chosen])
+                hierarchy = _Stoppable(intersector(vertices, corners[chosen]), workers)
                 casters.append(_Casters(triangles, origin, hierarchy, palette, opaque))
         return Tracer(origin, tuple(casters))
 

@@ -9,7 +9,7 @@ import numpy as np
 from . import toon
 from .emitters import ambient_light, emitters_of
 from .indexing import gather, gather_or_share
-from .lighting import Coefficients, Light, Points, Terms, gather_light, positive, reflect
+from .lighting import MOST_SHININESS, Coefficients, Light, Points, Terms, gather_light, reflect
 from .maps import MapReader
 from .mesh import Mesh
 from .palette import Palette, Program
@@ -156,7 +156,7 @@ class Shader:
                 self.tracer, self.settings, surface, normal, self._bias, pixel_noise(x, y)
             )
         if program.maps.shininess is not None:
-            shininess = shininess * positive(reader.number(program.maps.shininess))
+            shininess = (shininess * reader.number(program.maps.shininess)).clip(0, MOST_SHININESS)
         normal = self.mapped_normals(program, surface, normal, reader)
         return self._gather(program, self.positions(surface), normal, shininess, starts)
 

@@ -13,7 +13,7 @@ import numpy as np
 from .indexing import expand_ranges, gather, gather_or_share, run_starts, starts_of, sum_by
 from .mesh import polygon_planes
 from .rays import Rays, Tracer
-from .vectors import TINY, Array, dot, length, normalize, transform
+from .vectors import TINY, Array, cross, dot, length, normalize, transform
 from .world import World
 
 _INSET = 4.0  # in units of the ray bias
@@ -26,6 +26,10 @@ class Sites(Protocol):
     instance: Array
     position: Array  # (3, n) float64, world
     normal: Array  # (3, n) float32, already reversed on a back side
+
+    @property
+    def up(self) -> Array:
+        """(3, n): straight off the faces, on the side of `normal`."""
 
     def ray_start(self, bias: Array) -> Array:
         """(3, n) float64, world."""
@@ -45,13 +49,18 @@ class SiteNeighbours:
         return self.world.corner_site[self.world.triangles].astype(np.intp)
 
     @cached_property
-    def inward(self) -> Array:
-        """(3, sites), object space: into the site's faces, and about zero if they surround it."""
+    def bearings(self) -> Array:
+        """(6, sites), object space: the way into the site's faces, and their own mean normal.
+
+        The first is about zero where they surround it. Custom normals do not affect the second.
+        """
         world = self.world
         a, b, c = (gather(world.positions, world.corner_vertex[row]) for row in world.triangles)
         edges = [normalize(b - a), normalize(c - b), normalize(a - c)]
+        up = normalize(cross(edges[0], edges[1]))
+        count = world.normals.shape[1]
         total = sum(
-            sum_by(self._triangle_sites[i], edges[i] - edges[i - 1], world.normals.shape[1])
+            sum_by(self._triangle_sites[i], np.vstack([edges[i] - edges[i - 1], up]), count)
             for i in range(3)
         )
         return np.asarray(total, np.float32)
@@ -80,13 +89,22 @@ class CornerSites:
         self.position = world.corner_positions(instance, corner)
         self.normal = world.corner_normals(instance, corner) * side
 
+    @cached_property
+    def _bearings(self) -> Array:
+        return gather(self._neighbours.bearings, self._neighbours.world.corner_site[self._corner])
+
+    @cached_property
+    def up(self) -> Array:
+        matrices = gather_or_share(self._neighbours.world.normal_matrices, self.instance)
+        up = normalize(transform(matrices, self._bearings[3:]))
+        return up * np.where(dot(up, self.normal) < 0, np.float32(-1), np.float32(1))
+
     def ray_start(self, bias: Array) -> Array:
-        world = self._neighbours.world
-        local = gather(self._neighbours.inward, world.corner_site[self._corner])
-        inward = normalize(transform(gather_or_share(world.matrices[:, :3], self.instance), local))
-        inward *= np.minimum(length(local), 1)
-        inward -= self.normal * dot(inward, self.normal)
-        return self.position + (self.normal + _INSET * inward) * bias
+        axes = gather_or_share(self._neighbours.world.matrices[:, :3], self.instance)
+        inward = normalize(transform(axes, self._bearings[:3]))
+        inward *= np.minimum(length(self._bearings[:3]), 1)
+        inward -= self.up * dot(inward, self.up)
+        return self.position + (self.up + _INSET * inward) * bias
 
     def ways_out(self, chosen: Array, bias: Array) -> tuple[Array, Array]:
         world = self._neighbours.world
@@ -98,7 +116,7 @@ class CornerSites:
             world.corner_positions(instance, world.triangles[(which + step) % 3, triangle]) - here
             for step in (1, 2)
         )
-        here += gather(self.normal * bias, owner)
+        here += gather(self.up * bias, owner)
         ends = [here + _ALONG_EDGE * a + _OFF_EDGE * b for a, b in ((one, other), (other, one))]
         return np.tile(owner, 2), np.concatenate(ends, axis=1)
 
@@ -115,6 +133,10 @@ class FaceSites:
         self._corners = world.corner_positions(instance[self._owner], corner)
         self.position, normal = polygon_planes(self._corners, self._starts)
         self.normal = (normal * np.where(world.is_mirrored[instance], -side, side)).astype("f")
+
+    @property
+    def up(self) -> Array:
+        return self.normal
 
     @cached_property
     def _raised(self) -> Array:
@@ -162,4 +184,6 @@ def unburied(
     ways = np.flatnonzero(gone)
     ways = ways[np.lexsort((gone[ways], owner[ways]))]
     shortest = ways[run_starts(owner[ways])]
-    return owner[shortest], gather(begin, shortest) + gather(direction, shortest) * gone[shortest]
+    buried = owner[shortest]
+    way_out = gather(direction, shortest) * gone[shortest]
+    return buried, gather(begin, shortest) + way_out + gather(sites.up, buried) * bias[buried]

@@ -146,7 +146,7 @@ class ScreenSurface(Surface):
         return weights
 
     @cached_property
-    def true_weights(self) -> Array:  # type: ignore[override]
+    def true_weights(self) -> Array:
         return self._weights_from(self._edges[0], self._true_scale)
 
     @cached_property

@@ -50,7 +50,10 @@ class Workers:
         pool = ThreadPoolExecutor(self.threads, "phong")
         try:
             for item in items:
-                pending.append(pool.submit(function, item))
+                try:
+                    pending.append(pool.submit(function, item))
+                except RuntimeError as error:  # no room for another thread's stack
+                    raise MemoryError from error
                 if len(pending) >= _QUEUED_PER_THREAD * self.threads:
                     yield self._result(pending.popleft())
             while pending:

@@ -1,5 +1,9 @@
 """All that differs between the Blender versions we support."""
 
+import atexit
+import sys
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import bpy
@@ -45,6 +49,24 @@ def marked_edges(mesh: Any) -> Array:
     elif bpy.app.version < (5, 0, 0):
         mesh.edges.foreach_get("use_freestyle_mark", marks)
     return marks
+
+
+@cache
+def let_module_exit(unregister: Callable[[], None]) -> None:
+    """Before 5.1, Blender as a Python module crashes on exit if anything still refers to it.
+
+    Registered classes do, and in 4.2 so do property callbacks, which it never releases.
+    """
+
+    def release() -> None:
+        unregister()
+        package = __name__.rsplit(".", 2)[0]
+        for name, module in list(sys.modules.items()):
+            if name.startswith(f"{package}."):
+                vars(module).pop("bpy", None)
+
+    if not bpy.app.binary_path and bpy.app.version < (5, 1, 0):
+        atexit.register(release)
 
 
 def eevee_id() -> str:

@@ -9,6 +9,7 @@ from mathutils import Matrix
 
 from ..core import algebra
 from ..core.maps import Constant
+from ..core.mesh import LARGEST_COORDINATE
 from ..core.scene import BLACK, Lamp, LampKind
 from . import compat
 from .images import MISSING
@@ -83,7 +84,7 @@ def read_lamp(obj: Any, matrix: Matrix, notices: Notices) -> Lamp:
         height = light.size_y if light.shape in ("RECTANGLE", "ELLIPSE") else light.size
         is_round = light.shape in ("DISK", "ELLIPSE")
         return replace(lamp, area_size=(light.size, height), is_round=is_round)
-    lamp = replace(lamp, radius=light.shadow_soft_size)
+    lamp = replace(lamp, radius=min(light.shadow_soft_size, LARGEST_COORDINATE))
     if light.type == "SPOT":
         blend = 0.0 if own.use_custom else light.spot_blend
         return replace(lamp, spot_size=light.spot_size, spot_blend=blend)

@@ -148,7 +148,7 @@ class NodeValues:
             result = add(multiply(a, b), c)
         elif node.operation == "ROUND":  # how cut-outs are wired; their input is within 0 and 1
             result = subtract(
-                ONE, operate(Operator.LESS_THAN, *self._inputs(output, 0), number(0.5))
+                ONE, operate(Operator.LESS_THAN, self.value(output.input(0)), number(0.5))
             )
         else:
             raise output.unsupported()

@@ -17,7 +17,8 @@ EMITTER_BLOCK_ROWS = 1024
 
 
 def uniform_block(rows: Any) -> Any:
-    return gpu.types.GPUUniformBuf(np.array(rows, np.float32).tobytes())
+    data: Any = np.array(rows, np.float32).tobytes()
+    return gpu.types.GPUUniformBuf(data)
 
 
 def image_texture(pixels: Array, storage: str = "RGBA32F") -> Any:

@@ -55,7 +55,7 @@ def vertex_buffer(attributes: dict[str, Array]) -> Any:
     layout: Any = gpu.types.GPUVertFormat()
     for name, values in attributes.items():
         layout.attr_add(id=f"in_{name}", comp_type="F32", len=len(values), fetch_mode="FLOAT")
-    buffer = gpu.types.GPUVertBuf(layout, next(iter(attributes.values())).shape[1])
+    buffer: Any = gpu.types.GPUVertBuf(layout, next(iter(attributes.values())).shape[1])
     for name, values in attributes.items():
         buffer.attr_fill(f"in_{name}", np.ascontiguousarray(values.T, np.float32))
     return buffer

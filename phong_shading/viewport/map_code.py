@@ -86,7 +86,7 @@ class MapCode:
         size = "ivec2({}, {})".format(*texture.size)
         ending = f"WRAP_{sampler.wrap.name}, {(space is ColorSpace.DISPLAY) - texture.is_srgb}"
         if has_mips:
-            call = f"mipmapped({image}, {size}, {texture.level_count - 1}, {uv}, {ending})"
+            call = f"mipmapped({image}, {size}, {texture.level_count - 1}, {uv}, q, {ending})"
         else:
             call = f"filtered({image}, {size}, 0, {uv}, FILTER_{sampler.filter.name}, {ending})"
         return f"{call}.{'aaa' if sampler.reads_alpha else 'rgb'}"

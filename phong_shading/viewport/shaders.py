@@ -61,6 +61,9 @@ def _build(
         info.sampler(slot, kind, name)
     info.fragment_out(0, "VEC4", "result")
     info.vertex_source(vertex)
+    if gpu.platform.backend_type_get() == "OPENGL":
+        # Blender 5.3 writes each bound texture's slot to uniform location 0, whatever lies there.
+        fragment = f"layout(location = 0) uniform int keeps_samplers_off_zero;\n{fragment}"
     info.fragment_source(fragment)
     try:
         return gpu.shader.create_from_info(info)

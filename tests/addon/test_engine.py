@@ -270,7 +270,8 @@ def test_blenders_preset_menus_list_and_apply_every_preset(scene, kind, presets)
 def test_mtl_values_and_maps_reach_the_materials(scene, tmp_path):
     wood = blender.image([[(1, 0, 0)]])
     wood.save(filepath=str(tmp_path / "Wood.png"))
-    lines = "newmtl Material #25\nKa 0 .5 0\nKs 1 .5 0\nNs 7\nKe 0 0 .25\nmap_Kd wood.PNG\nnewmtl Absent\n"
+    lines = "newmtl Material #25\nKa 0 .5 0\nKs 1 .5 0\nNs 7\nKe 0 0 .25\nmap_Kd wood.PNG\n"
+    lines += "newmtl Absent\n"
     (tmp_path / "a.mtl").write_text(lines + "Kd ?")
     own = primitive("plane", bpy.data.materials.new("Material #25")).active_material.phong
     with pytest.raises(RuntimeError, match="line 8"):

@@ -59,6 +59,14 @@ def test_n64_tools_get_corner_bytes_named_col(level, tmp_path):
     assert (made.domain, made.data_type) == ("CORNER", "BYTE_COLOR")
 
 
+def test_materials_linked_to_the_object_come_back(level, tmp_path):
+    for slot in level.material_slots:
+        blender.assign(slot, link="OBJECT", material=slot.material)
+    assert_each_material_has_its_colour(export(tmp_path / "a.glb", "GLTF"), 1e-4)
+    bpy.ops.phong.use_baked_materials()
+    assert_each_material_has_its_colour(export(tmp_path / "a.glb", "GLTF"), 1e-4)
+
+
 def test_gltf_carries_painted_alpha(level, tmp_path):
     blender.paint(level, "Lighting", (0, 0, 0, 0.25))
     for _, colors in exported.gltf(export(tmp_path / "a.glb", "GLTF"))[1]:
@@ -103,7 +111,7 @@ def test_fbx_has_the_bake_as_its_only_layer(level, tmp_path):
 def test_ply_has_a_colour_for_each_vertex(level, tmp_path):
     found = exported.ply_colors(export(tmp_path / "a.ply", "PLY"))[:, :3]
     expected = blender.encoded([LEFT, np.add(LEFT, RIGHT) / 2, RIGHT] * 2) * 255
-    assert np.sort(found, axis=0) == approx(np.sort(expected, axis=0), abs=1)
+    assert np.sort(found, axis=0) == approx(np.sort(expected, axis=0), abs=0.51)
 
 
 def test_exporting_before_baking_or_to_an_unknown_format_is_refused(scene, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from phong_shading.core.errors import PhongError
 from phong_shading.core.mtl import MtlMap, find_file, read_mtl
 
-TEXT = "# made by hand\nnewmtl Café\nKa 0.1 0.2 0.3\nKd 0.5\nNs 12.5\nd 0.75\nillum 2\nmap_Kd a b.png\n"
+TEXT = "# note\nnewmtl Café\nKa 0.1 0.2 0.3\nKd 0.5\nNs 12.5\nd 0.75\nillum 2\nmap_Kd a b.png\n"
 VALUES = {"ambient": (0.1, 0.2, 0.3), "diffuse": (0.5,) * 3, "shininess": 12.5, "alpha": 0.75}
 
 

@@ -95,7 +95,7 @@ def test_term_passes_add_up_to_combined(shading):
         "ao_samples": 4,
     }
     scene = plain.replace(
-        plain.random_scene(1, shading=shading, **options), background=(0.1, 0.2, 0.3)
+        plain.random_scene(5, shading=shading, **options), background=(0.1, 0.2, 0.3)
     )
     found = plain.passes(scene, *TERM_PASSES)
     assert all(found[name].max() > 0.01 for name in TERM_PASSES)

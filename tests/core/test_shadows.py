@@ -99,6 +99,14 @@ def test_a_coarse_ball_does_not_shadow_itself(shading, radius, away):
     assert plain.picture(traced) == approx(plain.picture(scene), abs=1 / 255)
 
 
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("shading", Shading)
+def test_custom_normals_do_not_put_rays_under_their_own_face(shading, seed):
+    scene = plain.random_scene(seed, 16, kinds=("POINT",), shading=shading, use_shadows=True)
+    found = plain.passes(replace(scene, instances=scene.instances[:1]), Pass.SHADOW)
+    assert found[Pass.SHADOW] == approx(1)
+
+
 @pytest.mark.parametrize("shading", Shading)
 def test_blenders_bvh_gives_the_same_answers_as_embree(shading):
     scene = plain.random_scene(2, 24, shading=shading, use_shadows=True, use_ao=True, ao_samples=8)

@@ -35,7 +35,7 @@ def floor(scene):
 def assert_matches_cycles():
     ours, cycles = blender.render()[..., :3], blender.render_with_cycles(256)[..., :3]
     assert cycles.max() > 0.02
-    assert ours == approx(cycles, rel=0.02, abs=0.004 * cycles.max())
+    assert ours == approx(cycles, rel=0.02, abs=0.002 * float(cycles.max()))
 
 
 @pytest.mark.parametrize("scale", [(1, 1, 1), (0.7, 1.3, 1)])

@@ -12,6 +12,7 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
+from phong_shading.cli.loading import start_empty
 from phong_shading.cli.staging import add_object
 from phong_shading.extract import compat
 
@@ -20,6 +21,13 @@ def assign(owner, **values):
     for name, value in values.items():
         setattr(owner, name, value)
     return owner
+
+
+def clear_scene():
+    if bpy.app.background:
+        start_empty()
+    else:  # loading a file would take the window from under the caller
+        bpy.data.batch_remove([*bpy.data.objects, *bpy.data.materials, *bpy.data.lights])
 
 
 def aim(obj, target=(0, 0, 0)):

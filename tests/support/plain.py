@@ -131,7 +131,7 @@ def random_scene(
     def material():
         return Material("", color(), color(), color(), color(0.1), float(random.uniform(2, 60)))
 
-    normals = (0, 0, 1) + random.uniform(-0.4, 0.4, (4, 3))
+    normals = np.add((0, 0, 1), random.uniform(-0.4, 0.4, (4, 3)))
     normals /= np.linalg.norm(normals, axis=1)[:, None]
     tilt = aimed((0, -0.5, -5), (0.1, -2, -6))
     instances = [placed(quad(-9, -9, 9, 9, 0, normals=normals), material(), tilt)]

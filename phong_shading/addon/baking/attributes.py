@@ -14,8 +14,8 @@ from ...extract.meshes import read
 
 _LONGEST_NAME = 63  # bytes
 _RESERVED = frozenset(
-    "position material_index sharp_face sharp_edge custom_normal uv_seam id crease_edge crease_vert "
-    "bevel_weight_edge bevel_weight_vert freestyle_edge freestyle_face".split()
+    "position material_index sharp_face sharp_edge custom_normal uv_seam id crease_edge "
+    "crease_vert bevel_weight_edge bevel_weight_vert freestyle_edge freestyle_face".split()
 )
 
 

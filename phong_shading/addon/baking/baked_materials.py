@@ -52,7 +52,7 @@ def restore_materials(objects: list[Any]) -> int:
 
 
 def _stand_in(source: Any, attribute: str, is_light: bool) -> Any:
-    material = bpy.data.materials.new("Baked") if source is None else source.copy()
+    material: Any = bpy.data.materials.new("Baked") if source is None else source.copy()
     if source is not None:
         material.name = f"{source.name} Baked"
     own = material.phong

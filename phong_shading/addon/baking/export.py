@@ -1,63 +1,98 @@
 """Blender's own exporters, set up so that the baked colours arrive in the file."""
 
+import json
+import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
 
-from ...core.errors import PhongError
+from ...core.color import ColorSpace
+from ...core.errors import PhongError, last_line
+from ...extract.meshes import read
 from ..capture import temporarily
 from ..files import written_whole
+from .attributes import Layout, write
 from .baked_materials import baked_attribute, use_baked_materials
 
 EXTENSIONS = {"GLTF": ".glb", "FBX": ".fbx", "PLY": ".ply"}
+_OWN_GLTF_ATTRIBUTE = "_PHONG_BAKE"
 
 
 def export_baked(objects: list[Any], path: Path, encoding: str) -> None:
     """`encoding` is SRGB or LINEAR, for FBX and PLY; glTF is always linear."""
-    suffix = path.suffix.lower()
-    if suffix not in EXTENSIONS.values():
+    exporter = {".glb": _gltf, ".fbx": _fbx, ".ply": _ply}.get(path.suffix.lower())
+    if exporter is None:
         raise PhongError(f"Cannot export '{path.name}': end the name with .glb, .fbx or .ply")
-    for obj in objects:
-        baked_attribute(obj)
-    with ExitStack() as undo:
-        undo.enter_context(_only_the_bake(objects))
-        if suffix == ".glb":
-            use_baked_materials(objects)
-        filepath = str(undo.enter_context(written_whole(path)))
-        operators: Any = bpy.ops
+    with _only_the_bake(objects), written_whole(path) as scratch:
         try:
-            if suffix == ".glb":
-                operators.export_scene.gltf(filepath=filepath, **_gltf_options(objects))
-            elif suffix == ".fbx":
-                operators.export_scene.fbx(
-                    filepath=filepath,
-                    use_selection=True,
-                    colors_type=encoding,
-                    add_leaf_bones=False,
-                )
-            else:
-                operators.wm.ply_export(
-                    filepath=filepath, export_selected_objects=True, export_colors=encoding
-                )
-        except AttributeError as error:
-            raise PhongError(f"The {suffix} exporter is off: enable it under Add-ons") from error
+            exporter(objects, scratch, encoding)
         except RuntimeError as error:
-            cause = str(error).strip().splitlines()[-1]
-            raise PhongError(f"Blender could not export '{path.name}': {cause}") from error
+            raise PhongError(
+                f"Blender could not export '{path.name}': {last_line(error)}"
+            ) from error
 
 
-def _gltf_options(objects: list[Any]) -> dict[str, Any]:
-    # Applying modifiers is what the artist sees, but it would discard shape keys.
-    has_shape_keys = any(obj.data.shape_keys for obj in objects)
-    return {
-        "export_format": "GLB",
-        "use_selection": True,
-        "export_apply": not has_shape_keys,
-        "export_vertex_color": "ACTIVE",
-    }
+def _scene_exporter(name: str) -> Any:
+    if name not in dir(bpy.ops.export_scene):
+        raise PhongError(f"Blender's {name} exporter is off: enable it in Preferences > Add-ons")
+    return getattr(bpy.ops.export_scene, name)
+
+
+def _fbx(objects: list[Any], path: Path, encoding: str) -> None:
+    _scene_exporter("fbx")(
+        filepath=str(path), use_selection=True, colors_type=encoding, add_leaf_bones=False
+    )
+
+
+def _ply(objects: list[Any], path: Path, encoding: str) -> None:
+    """The exporter rounds down, which would darken most colours by a step: so aim mid-step."""
+    space = ColorSpace.DISPLAY if encoding == "SRGB" else ColorSpace.LINEAR
+    for obj in objects:
+        attribute = obj.data.color_attributes[0]
+        colors = read(attribute.data, "color", np.float32, 4)
+        colors[:3] = space.encode(colors[:3])
+        colors = (np.rint(colors.clip(0, 1) * 255) + np.float32(0.4)) / 255
+        colors[:3] = space.decode(colors[:3])
+        write(obj.data, attribute.name, Layout(attribute.domain, "FLOAT_COLOR"), colors.T, True)
+    operators: Any = bpy.ops.wm
+    operators.ply_export(filepath=str(path), export_selected_objects=True, export_colors=encoding)
+
+
+def _gltf(objects: list[Any], path: Path, encoding: str) -> None:
+    """The colours travel as a custom attribute, which is then renamed COLOR_0.
+
+    What the exporter itself puts in COLOR_0 depends on its version and on every material: it may
+    drop the alpha, or write white.
+    """
+    use_baked_materials(objects)
+    for obj in objects:
+        attribute = obj.data.color_attributes[0]
+        colors = read(attribute.data, "color", np.float32, 4)
+        layout = Layout(attribute.domain, "FLOAT_COLOR")
+        write(obj.data, _OWN_GLTF_ATTRIBUTE, layout, colors.T, False)
+    _scene_exporter("gltf")(
+        filepath=str(path),
+        export_format="GLB",
+        use_selection=True,
+        # Applying modifiers is what the artist sees, but it would discard shape keys.
+        export_apply=not any(obj.data.shape_keys for obj in objects),
+        export_vertex_color="NONE",
+        export_attributes=True,
+    )
+    data = path.read_bytes()
+    (length,) = struct.unpack_from("<I", data, 12)
+    document, buffers = json.loads(data[20 : 20 + length]), data[20 + length :]
+    for primitive in (p for mesh in document.get("meshes", ()) for p in mesh["primitives"]):
+        if _OWN_GLTF_ATTRIBUTE in primitive["attributes"]:
+            primitive["attributes"]["COLOR_0"] = primitive["attributes"].pop(_OWN_GLTF_ATTRIBUTE)
+    text = json.dumps(document, separators=(",", ":")).encode()
+    text += b" " * (-len(text) % 4)
+    header = struct.pack("<4sIII4s", b"glTF", 2, 20 + len(text) + len(buffers), len(text), b"JSON")
+    path.write_bytes(header + text + buffers)
 
 
 @contextmanager
@@ -70,14 +105,12 @@ def _only_the_bake(objects: list[Any]) -> Iterator[None]:
         materials_before = set(bpy.data.materials)
         undo.callback(lambda: bpy.data.batch_remove(set(bpy.data.materials) - materials_before))
         for obj in objects:
-            name, original = baked_attribute(obj), obj.data
-            # Held until the end, so that no stand-in of the user's is left unused and removed.
-            slots = [(slot.link, slot.material) for slot in obj.material_slots]
-            for _, material in slots:
-                if material is not None and not material.library:
-                    undo.enter_context(temporarily(material, use_fake_user=True))
-            undo.callback(_restore_slots, obj, slots)
-            data = original.copy()
+            name = baked_attribute(obj)
+            for slot in (slot for slot in obj.material_slots if slot.link == "OBJECT"):
+                undo.callback(setattr, slot, "material", slot.material)
+                if slot.material is not None and slot.material.phong.is_baked:
+                    undo.enter_context(temporarily(slot.material, use_fake_user=True))
+            data = obj.data.copy()
             undo.callback(bpy.data.meshes.remove, data)
             colors = data.color_attributes
             for other in [attribute.name for attribute in colors if attribute.name != name]:
@@ -85,9 +118,3 @@ def _only_the_bake(objects: list[Any]) -> Iterator[None]:
             colors.active_color_name = colors.default_color_name = name
             undo.enter_context(temporarily(obj, data=data))
         yield
-
-
-def _restore_slots(obj: Any, slots: list[tuple[str, Any]]) -> None:
-    for slot, (link, material) in zip(obj.material_slots, slots, strict=False):
-        if link == "OBJECT":
-            slot.material = material

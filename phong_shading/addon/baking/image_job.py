@@ -88,7 +88,7 @@ class ImageJob:
 
     def commit(self, context: Any) -> str:
         width, height = self._size
-        image = bpy.data.images.get(self._name)
+        image: Any = bpy.data.images.get(self._name)
         pixels = np.zeros((height, width, 4), np.float32)
         if image is None:
             pixels[..., 3] = 1

@@ -70,7 +70,7 @@ def refuse_linked(obj: Any) -> None:
 def object_mode(context: Any) -> Iterator[None]:
     """Leave Edit or a paint mode for a while, so that meshes can be read and written."""
     layer = context.view_layer
-    mode = layer.objects.active.mode if layer.objects.active else "OBJECT"
+    mode: Any = layer.objects.active.mode if layer.objects.active else "OBJECT"
     if mode == "OBJECT":
         yield
         return

@@ -123,7 +123,8 @@ class VertexJob:
             self.notices.add("Made single-user, so that each has its own light: {}", name)
         for name in self._coarse:
             self.notices.add(
-                "Faces of {} are too large to catch a nearby lamp or a shadow: use Subdivide a Copy",
+                "Faces of {} are too large to catch a nearby lamp or a shadow: "
+                "use Subdivide a Copy",
                 name,
             )
         context.window_manager.phong.coarse_objects = listed(self._coarse)

@@ -20,6 +20,7 @@ class PHONG_OT_apply_mtl(bpy.types.Operator, ImportHelper):
     bl_label = "Apply MTL File"
     bl_options = {"UNDO"}
 
+    filepath: StringProperty(name="File Path", description="The .mtl file", subtype="FILE_PATH")
     filter_glob: StringProperty(description="The files shown", default="*.mtl", options={"HIDDEN"})
     encoding: StringProperty(
         name="Encoding",
@@ -32,7 +33,8 @@ class PHONG_OT_apply_mtl(bpy.types.Operator, ImportHelper):
         path = Path(bpy.path.abspath(self.filepath)).absolute()
         count = apply_mtl(path, self.encoding, notices, unmatched)
         if not count:
-            raise PhongError(f"Import the .obj first. {next(iter(unmatched))}")
+            cause = next(iter(unmatched), f"'{path.name}' has no newmtl line")
+            raise PhongError(f"{cause}. Import an .obj first, then choose the .mtl beside it")
         for warning in (*unmatched, *notices):
             self.report({"WARNING"}, warning)
         self.report({"INFO"}, f"Set {count} material{'s' * (count != 1)}")

@@ -11,9 +11,9 @@ from ...core.probe import Reading, probe
 from ...extract.bvh import best_intersector
 from ...extract.cameras import read_view
 from ...extract.scene import SceneReader
-from .. import vector_overlay
 from ..capture import camera_view
 from ..failures import reports_failure
+from ..screens import redraw_all
 
 _NAVIGATION = ("MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM")
 
@@ -85,7 +85,7 @@ class PHONG_OT_probe(bpy.types.Operator):
             for name, value in vars(lamp).items():
                 setattr(item, name, value)
         shown.is_valid = True
-        vector_overlay.refresh(context)
+        redraw_all(context)
         color = ", ".join(f"{value:.4f}" for value in reading.color)
         self.report({"INFO"}, f"'{reading.object}': I = ({color})")
 
@@ -98,7 +98,7 @@ class PHONG_OT_clear_probe(bpy.types.Operator):
 
     def execute(self, context: Any) -> set[str]:
         context.window_manager.phong.probe.is_valid = False
-        vector_overlay.refresh(context)
+        redraw_all(context)
         return {"FINISHED"}
 
 

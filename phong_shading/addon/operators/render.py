@@ -12,7 +12,8 @@ from ...extract.notices import Notices
 from ..capture import camera_view
 from ..comparison import comparison_sheet
 from ..failures import reports_failure
-from ..pictures import check_image_name, render_passes, show_image, store_image
+from ..pictures import check_image_name, render_passes, store_image
+from ..screens import show_image
 
 _NEUTRAL_VIEW = {
     "view_transform": "Standard",

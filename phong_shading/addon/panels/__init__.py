@@ -30,7 +30,7 @@ def _stock_panels() -> list[Any]:
     return [panel for panel in bpy.types.Panel.__subclasses__() if is_wanted(panel)]
 
 
-def _object_menu(menu: Any, context: Any) -> None:
+def _object_menu(menu: Any, context: Any = None) -> None:
     menu.layout.separator()
     menu.layout.operator_context = "INVOKE_DEFAULT"
     menu.layout.operator("phong.bake_vertex_colors", text="Bake Lighting to Vertex Colors")

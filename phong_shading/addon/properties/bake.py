@@ -20,7 +20,7 @@ CONTENTS = (
 )
 
 
-def lighting_properties(options: set[str]) -> dict[str, Any]:
+def lighting_properties(options: Any) -> dict[str, Any]:
     """What both kinds of bake share."""
     return {
         "content": EnumProperty(
@@ -36,7 +36,7 @@ def lighting_properties(options: set[str]) -> dict[str, Any]:
         ),
         "scale": FloatProperty(
             name="Scale",
-            description="Multiplies the result. Use 0.5 where the game takes half as full light",
+            description="Multiplies the result. Use 0.5 if the game takes half as full light",
             default=1.0,
             min=0.0,
             max=1000.0,
@@ -46,7 +46,7 @@ def lighting_properties(options: set[str]) -> dict[str, Any]:
     }
 
 
-def vertex_properties(options: set[str]) -> dict[str, Any]:
+def vertex_properties(options: Any) -> dict[str, Any]:
     return {
         "attribute": StringProperty(
             name="Attribute",
@@ -56,7 +56,7 @@ def vertex_properties(options: set[str]) -> dict[str, Any]:
         ),
         "domain": EnumProperty(
             name="Domain",
-            description="Where the colours are stored. Choosing this converts an existing attribute",
+            description="Where colours are stored. Choosing it converts an existing attribute",
             items=(
                 ("CORNER", "Face Corner", "Hard edges and material borders stay sharp", 0),
                 ("POINT", "Vertex", "One colour a vertex: the mean of its corners", 1),
@@ -65,7 +65,7 @@ def vertex_properties(options: set[str]) -> dict[str, Any]:
         ),
         "data_type": EnumProperty(
             name="Data Type",
-            description="How the colours are stored. Choosing this converts an existing attribute",
+            description="How colours are stored. Choosing it converts an existing attribute",
             items=(
                 ("BYTE_COLOR", "Byte Color", "8 bits a channel, sRGB, from 0 to 1", 0),
                 ("FLOAT_COLOR", "Color", "32-bit floats, linear, of any brightness", 1),
@@ -99,7 +99,7 @@ def vertex_properties(options: set[str]) -> dict[str, Any]:
         ),
         "channels": BoolVectorProperty(
             name="Channels",
-            description="Which of red, green, blue and alpha are written. Alpha gets the brightness",
+            description="Which of R, G, B and A are written. Alpha gets the brightness",
             size=4,
             default=(True, True, True, False),
             options=options,
@@ -127,7 +127,7 @@ def vertex_properties(options: set[str]) -> dict[str, Any]:
     }
 
 
-def image_properties(options: set[str]) -> dict[str, Any]:
+def image_properties(options: Any) -> dict[str, Any]:
     def side(name: str) -> Any:
         return IntProperty(
             name=name,

@@ -1,8 +1,13 @@
 """Kinds of property that several groups share."""
 
-from typing import Any
+from typing import Any, TypeVar
 
+import bpy
 from bpy.props import FloatVectorProperty
+
+from ..screens import redraw_all
+
+Group = TypeVar("Group")
 
 # Far above real use, and low enough that no product of settings overflows float32
 LARGEST_SETTING = 1e9
@@ -29,6 +34,23 @@ EXTENSIONS = (
     ("CLIP", "Clip", "Black and transparent outside the image", 2),
     ("MIRROR", "Mirror", "Tile the image, flipping every other copy", 3),
 )
+
+
+def refreshing(group: type[Group]) -> type[Group]:
+    """Make every property of the group refresh the viewport and the material preview.
+
+    Without an update callback, Blender does not notice an assignment from a script at all.
+    """
+    for definition in group.__annotations__.values():
+        definition.keywords.setdefault("update", refresh)
+    return group
+
+
+def refresh(group: Any, context: Any) -> None:
+    owner = group.id_data
+    if isinstance(owner, bpy.types.Material) and not (owner.library or owner.override_library):
+        owner.preview_render_type = owner.preview_render_type
+    redraw_all(context)
 
 
 def color_property(name: str, description: str, default: float = 0.0, **options: Any) -> Any:

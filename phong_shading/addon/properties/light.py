@@ -7,7 +7,7 @@ from bpy.props import BoolProperty, FloatProperty
 
 from ...extract.lights import followed_values
 from .following import Following
-from .kinds import LARGEST_SETTING, color_property
+from .kinds import LARGEST_SETTING, color_property, refreshing
 
 _FOLLOWING = Following(followed_values)
 
@@ -31,6 +31,7 @@ def _number(key: str, name: str, description: str, default: float, soft_max: flo
     )
 
 
+@refreshing
 class PHONG_PG_light(bpy.types.PropertyGroup):
     use_custom: BoolProperty(
         name="Custom Values",

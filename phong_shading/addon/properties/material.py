@@ -12,10 +12,19 @@ from bpy.props import (
     PointerProperty,
 )
 
+from ...core.lighting import MOST_SHININESS
 from ...extract import compat
 from ...extract.materials import TOON_RAMP_NODE, followed_values, toon_ramp_node
 from .following import Following
-from .kinds import EXTENSIONS, FOLLOW_SCENE, SHADINGS, SPECULAR_MODELS, color_property
+from .kinds import (
+    EXTENSIONS,
+    FOLLOW_SCENE,
+    SHADINGS,
+    SPECULAR_MODELS,
+    color_property,
+    refresh,
+    refreshing,
+)
 
 _FOLLOWING = Following(lambda material: {**followed_values(material), _AMBIENT_IS_DIFFUSE: True})
 _AMBIENT_IS_DIFFUSE = "use_ambient_from_diffuse"
@@ -45,6 +54,7 @@ def _tie_ambient(group: Any, is_tied: bool) -> None:
 def _ensure_toon_ramp(group: Any, context: Any) -> None:
     """Python cannot define a colour ramp, so an unconnected node of the material holds it."""
     material = group.id_data
+    refresh(group, context)
     if not group.use_toon_ramp or toon_ramp_node(material) is not None:
         return
     node = compat.ensure_node_tree(material, switch_on=False).nodes.new("ShaderNodeValToRGB")
@@ -68,6 +78,7 @@ def _uv_vector(name: str, description: str, default: float) -> Any:
     )
 
 
+@refreshing
 class PHONG_PG_map(bpy.types.PropertyGroup):
     image: PointerProperty(
         type=bpy.types.Image, name="Image", description="Used in place of what the nodes give"
@@ -83,6 +94,7 @@ def _map(name: str, description: str) -> Any:
     return PointerProperty(type=PHONG_PG_map, name=name, description=description)
 
 
+@refreshing
 class PHONG_PG_material(bpy.types.PropertyGroup):
     use_custom: BoolProperty(
         name="Custom Values",
@@ -123,7 +135,7 @@ class PHONG_PG_material(bpy.types.PropertyGroup):
         description="The specular exponent: higher gives smaller highlights",
         default=30.0,
         min=0.0,
-        max=1e6,
+        max=MOST_SHININESS,
         soft_max=1000.0,
         step=100,
         precision=1,

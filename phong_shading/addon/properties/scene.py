@@ -8,7 +8,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, Po
 
 from ...core.limits import MAX_AO_SAMPLES, MAX_AREA_SAMPLES, MAX_SHADOW_SAMPLES
 from .bake import PHONG_PG_bake
-from .kinds import LARGEST_SETTING, SHADINGS, SPECULAR_MODELS, color_property
+from .kinds import LARGEST_SETTING, SHADINGS, SPECULAR_MODELS, color_property, refreshing
 
 
 def _switch(name: str, description: str, default: bool = False) -> Any:
@@ -30,6 +30,7 @@ def _count(name: str, description: str, default: int, most: int) -> Any:
     return IntProperty(name=name, description=description, default=default, min=1, max=most)
 
 
+@refreshing
 class PHONG_PG_scene(bpy.types.PropertyGroup):
     shading: EnumProperty(name="Shading", description="Where light is evaluated", items=SHADINGS)
     specular_model: EnumProperty(

@@ -37,6 +37,7 @@ void main()
 {
   vec3 position = out_position.xyz;
   float unweight = 1.0 / out_position.w;
+  float q = gl_FragCoord.w * out_position.w;
   READ_MAPS
 
   float alpha = draw.diffuse_alpha.w * alpha_map.r;

@@ -46,9 +46,13 @@ vec4 filtered(sampler2D image, ivec2 size, int number, vec2 uv, int mode, int wr
   return mix(mix(low_left, low_right, f.x), mix(high_left, high_right, f.x), f.y);
 }
 
-vec4 mipmapped(sampler2D image, ivec2 size, int last, vec2 uv, int wrap, int recode)
+/* q and uv * q are linear on the screen, so differences between pixels give their exact slopes. */
+vec4 mipmapped(sampler2D image, ivec2 size, int last, vec2 uv, float q, int wrap, int recode)
 {
-  float footprint = max(length(dFdx(uv) * vec2(size)), length(dFdy(uv) * vec2(size)));
+  vec2 place = uv * vec2(size);
+  vec2 along_x = dFdx(place * q) - place * dFdx(q);
+  vec2 along_y = dFdy(place * q) - place * dFdy(q);
+  float footprint = max(length(along_x), length(along_y)) / q;
   float detail = min(log2(max(footprint, 1.0)), float(last));
   int finer = int(detail);
   return mix(filtered(image, size, finer, uv, FILTER_BILINEAR, wrap, recode),

@@ -1,0 +1,220 @@
+"""The command line, on files that the tests make."""
+
+import bpy
+import numpy as np
+import pytest
+
+from phong_shading import cli
+from phong_shading.addon import files
+from phong_shading.addon.capture import temporarily
+from support import blender, exported, processes
+from support.blender import assign, primitive
+
+EXPORTERS = {
+    ".blend": lambda path: bpy.ops.wm.save_as_mainfile(filepath=path),
+    ".glb": lambda path: bpy.ops.export_scene.gltf(filepath=path),
+    ".fbx": lambda path: bpy.ops.export_scene.fbx(filepath=path),
+    ".obj": lambda path: bpy.ops.wm.obj_export(filepath=path),
+    ".ply": lambda path: bpy.ops.wm.ply_export(filepath=path),
+    ".stl": lambda path: bpy.ops.wm.stl_export(filepath=path),
+}
+SMALL = ("--size", "48x36")
+
+
+def phong(*arguments):
+    return cli.main([str(argument) for argument in arguments])
+
+
+def saved(path):
+    EXPORTERS[path.suffix](str(path))
+    return path
+
+
+@pytest.fixture
+def folder(scene, tmp_path):
+    (tmp_path / "mes modèles 模型").mkdir()
+    return tmp_path / "mes modèles 模型"
+
+
+@pytest.fixture
+def model(folder):
+    primitive("monkey", smooth=True)
+    primitive("plane", size=4, location=(0, 0, -1))
+    return saved(folder / "tête.obj")
+
+
+@pytest.mark.parametrize(("suffix", "size"), zip(EXPORTERS, (2, 0.01, 2, 900, 2, 40), strict=True))
+def test_a_bare_model_of_any_size_is_framed_and_lit(folder, suffix, size):
+    primitive("monkey", size=size, location=(9 * size, 0, 0))
+    output = folder / "une image.png"
+    assert (
+        phong("render", saved(folder / f"tête{suffix}"), "-o", output, *SMALL, "--transparent") == 0
+    )
+    picture = blender.read_picture(output)
+    cover = picture[..., 3]
+    assert cover.mean() > 0.15 and cover.sum() == cover[1:-1, 1:-1].sum()
+    assert 0.45 < picture[cover == 1, 0].mean() < 0.9
+
+
+def test_each_option_changes_the_picture(model, folder):
+    choices = [
+        "",
+        "--shadows",
+        "--ao",
+        "--samples 1",
+        "--shading flat",
+        "--shading gouraud",
+        "--specular-model blinn-phong",
+    ]
+    choices += [f"--look {look}" for look in ("opengl", "playstation", "nintendo-64", "toon")]
+    pictures = set()
+    for choice in choices:
+        assert (
+            phong("render", model, "-o", folder / "a.exr", *SMALL, "--threads", 1, *choice.split())
+            == 0
+        )
+        pictures.add(blender.read_picture(folder / "a.exr").tobytes())
+    assert len(pictures) == len(choices)
+
+
+def test_an_obj_gets_the_true_values_of_its_mtl(folder):
+    (folder / "a.obj").write_text(
+        "mtllib My Colours.mtl\nv 0 0 0\nv 1 0 0\nv 0 1 0\nusemtl m\nf 1 2 3\n"
+    )
+    (folder / "my colours.MTL").write_text("newmtl m\nKa 0.5 0 0\nKs 0 0.25 0\nNs 9\n")
+    assert phong("render", folder / "a.obj", "-o", folder / "a.jpg", *SMALL) == 0
+    own = bpy.data.materials["m"].phong
+    assert (*own.ambient, *own.specular, own.shininess) == (0.5, 0, 0, 0, 0.25, 0, 9)
+
+
+def test_frames_and_cameras_of_a_blend_file_whose_scripts_never_run(scene, folder):
+    card = primitive("plane", blender.material(use_unlit=True))
+    for frame, x in ((1, 0), (3, 5)):
+        card.location.x = x
+        card.keyframe_insert("location", frame=frame)
+    blender.top_camera(location=(5, 0, 9)).name = "There"
+    blender.top_camera()
+    script = assign(bpy.data.texts.new("trap.py"), use_module=True)
+    script.write(f"open({str(folder / 'ran')!r}, 'w').close()")
+    level = saved(folder / "a.blend")
+    with temporarily(bpy.context.preferences.filepaths, use_scripts_auto_execute=True):
+        assert (
+            phong("render", level, "-o", folder / "f.png", "--frames", "1,3", "--camera", "There")
+            == 0
+        )
+    assert sorted(path.name for path in folder.iterdir()) == ["a.blend", "f_0001.png", "f_0003.png"]
+    assert [blender.centre(blender.read_picture(folder / f"f_000{n}.png"))[0] for n in (1, 3)] == [
+        0,
+        1,
+    ]
+
+
+@pytest.mark.parametrize("suffix", [".blend", ".glb", ".fbx", ".ply"])
+def test_bake_writes_the_colours_intact(folder, suffix):
+    primitive("plane", blender.material(diffuse=(0.8, 0.4, 0.2)))
+    blender.lamp(energy=np.pi / 2)
+    output = folder / f"cuit{suffix}"
+    assert phong("bake", saved(folder / "a.blend"), "-o", output, "--shadows") == 0
+    if suffix == ".blend":
+        bpy.ops.wm.open_mainfile(filepath=str(output))
+    found = {
+        ".blend": lambda: blender.encoded(blender.colors_of(bpy.data.objects["Plane"])),
+        ".glb": lambda: blender.encoded(exported.gltf(output)[1][0][1]),
+        ".fbx": lambda: exported.fbx_layers(output)[0],
+        ".ply": lambda: exported.ply_colors(output) / 255,
+    }[suffix]()
+    assert np.abs(found * 255 - (170, 124, 89, 255)).max() < 0.1
+
+
+def test_bake_options_and_a_baked_ply_renders_in_colour(model, folder):
+    options = [
+        "--objects",
+        "Suzanne",
+        "--target",
+        "n64",
+        "--content",
+        "light",
+        "--shading",
+        "flat",
+        "--specular",
+    ]
+    assert (
+        phong("bake", model, "-o", folder / "a.blend", *options, "--frame", 2, "--apply-modifiers")
+        == 0
+    )
+    assert [len(bpy.data.objects[name].data.color_attributes) for name in ("Suzanne", "Plane")] == [
+        1,
+        0,
+    ]
+    assert len(np.unique(blender.colors_of(bpy.data.objects["Suzanne"], "Col")[:4], axis=0)) == 1
+    blender.paint(primitive("cube", size=9), "Red", (1, 0, 0, 1))
+    bpy.ops.wm.ply_export(filepath=str(folder / "red.ply"), export_selected_objects=True)
+    assert phong("render", folder / "red.ply", "-o", folder / "a.png", *SMALL) == 0
+    red, green, *_ = blender.centre(blender.read_picture(folder / "a.png"))
+    assert red > green + 0.3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("render none.obj -o a.png", "There is no file"),
+        ("render tête.mtl -o a.png", "Cannot read 'tête.mtl': give a .blend"),
+        *((f"render junk{suffix} -o a.png", f"'junk{suffix}'") for suffix in EXPORTERS),
+        ("render tête.obj -o a.doc", "end the name with .png"),
+        ("render tête.obj -o a.png --camera Side", "no camera 'Side'"),
+        ("render tête.obj -o a.png --size 60000x60000", "over the limit"),
+        ("render tête.obj -o tête.obj/a.png", "Cannot write in"),
+        ("bake tête.obj -o a.glb --objects Cow", "no object 'Cow'"),
+    ],
+)
+def test_a_failure_is_one_line_and_leaves_no_file(
+    model, folder, capsys, monkeypatch, arguments, cause
+):
+    monkeypatch.chdir(folder)
+    for suffix in EXPORTERS:
+        (folder / f"junk{suffix}").write_bytes(b"junk" * 3)
+    before = set(folder.iterdir())
+    assert phong(*arguments.split()) == 1
+    last = capsys.readouterr().err.splitlines()[-1]
+    assert last.startswith("error: ") and cause in last
+    assert set(folder.iterdir()) == before
+
+
+def test_no_input_is_overwritten_unless_asked(model, folder, capsys):
+    blender.image([[(1, 0, 0)]]).save(filepath=str(folder / "tête.png"))
+    (folder / "tête.mtl").write_text("newmtl m\nmap_Kd tête.png\n", encoding="utf-8")
+    model.write_text(
+        "mtllib tête.mtl\nv 0 0 0\nv 1 0 0\nv 0 1 0\nusemtl m\nf 1 2 3\n", encoding="utf-8"
+    )
+    level = saved(folder / "a.blend")
+    for command, source, output in (("render", model, folder / "tête.png"), ("bake", level, level)):
+        before = output.read_bytes()
+        assert phong(command, source, "-o", output) == 1
+        assert "--overwrite-input" in capsys.readouterr().err and output.read_bytes() == before
+        assert phong(command, source, "-o", output, "--overwrite-input") == 0
+        assert output.read_bytes() != before
+
+
+def test_a_write_that_fails_midway_keeps_the_old_file(tmp_path):
+    (tmp_path / "a.png").write_text("old")
+    with pytest.raises(OSError), files.written_whole(tmp_path / "a.png") as scratch:
+        scratch.write_text("half")
+        raise OSError
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    ["render a.obj", "render a.obj -o a.png --size big", "render a.obj -o a.png --frames 9-2"],
+)
+def test_a_usage_error_is_one_line(capsys, arguments):
+    with pytest.raises(SystemExit, match="2"):
+        phong(*arguments.split())
+    assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def test_the_demo_runs_in_a_fresh_process(tmp_path):
+    code = "from phong_shading.cli import main; sys.exit(main(['demo', '--size', '150x60']))"
+    processes.script(code, cwd=tmp_path)
+    spheres = blender.read_picture(tmp_path / "demo.png")[30, (25, 72, 118)]
+    assert (spheres[:, 0] > 2 * spheres[:, 1]).all()

@@ -1,0 +1,50 @@
+"""Running Blender, or Python with its module, as a process of its own."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import bpy
+import pytest
+
+from .display import ROOT
+
+IS_APPLICATION = bool(bpy.app.binary_path)
+_TIMEOUT_SECONDS = 400
+
+
+def run(command, check=True, cwd=None, **environment):
+    """With no display, and none of the user's own Blender set-up."""
+    env = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
+    env.pop("PYTHONPATH", None)
+    env |= {key: str(value) for key, value in environment.items()}
+    done = subprocess.run(
+        [str(part) for part in command],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=env,
+        timeout=_TIMEOUT_SECONDS,
+    )
+    assert not check or done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done
+
+
+def script(code, *arguments, **options):
+    """Python code under this same Blender, with the checkout and the test helpers importable."""
+    paths = [str(ROOT), str(ROOT / "tests"), str(Path(pytest.__file__).parent.parent)]
+    argv = ["script", *map(str, arguments)]
+    prelude = f"import sys; sys.path += {paths!r}; sys.argv[:] = {argv!r}; import bpy\n"
+    if IS_APPLICATION:
+        launcher = [
+            bpy.app.binary_path,
+            "-b",
+            "--factory-startup",
+            "--python-exit-code",
+            "1",
+            "--python-expr",
+        ]
+    else:
+        launcher = [sys.executable, "-c"]
+    return run([*launcher, prelude + code], **options)
