@@ -91,6 +91,7 @@ def bakes(run: Measure, options: Namespace) -> Rows:
     for label, case in (
         ("Direct light, no shadows", Case("bake", "phong_bake")),
         ("Direct light, shadows", Case("bake", "phong_bake", shadows=True)),
+        ("The same again, geometry unchanged", Case("bake", "phong_rebake", shadows=True)),
         ("Occlusion, 64 samples", Case("bake", "phong_bake", samples=64)),
     ):
         ours, theirs = run(case), run(Case("bake", "cycles_bake", case.samples))

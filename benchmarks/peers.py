@@ -5,6 +5,7 @@ from collections.abc import Callable
 import bpy
 import numpy as np
 
+from phong_shading.addon.caches import LAST_BAKE
 from phong_shading.addon.capture import camera_view
 from phong_shading.extract import compat
 
@@ -97,7 +98,17 @@ def mesa(samples: int) -> Work:
 def phong_bake(samples: int) -> Work:
     """One sample is the direct light; more are occlusion samples."""
     bpy.context.scene.phong.ao_samples = samples
-    return lambda: bpy.ops.phong.bake_vertex_colors(content="AO" if samples > 1 else "COLOR")
+
+    def work() -> None:
+        LAST_BAKE.clear()
+        bpy.ops.phong.bake_vertex_colors(content="AO" if samples > 1 else "COLOR")
+
+    return work
+
+
+def phong_rebake(samples: int) -> Work:
+    """As after moving a lamp: the last bake's ray hierarchy still serves."""
+    return bpy.ops.phong.bake_vertex_colors
 
 
 def cycles_bake(samples: int) -> Work:

@@ -4,7 +4,7 @@ import bpy
 
 from ..extract import compat
 from . import (
-    animation_cache,
+    caches,
     command,
     engine,
     operators,
@@ -22,7 +22,7 @@ _CLASSES = (
     *panels.CLASSES,
 )
 # What each of these hooks into Blender besides classes
-_HOOKS = (properties, presets, panels, animation_cache, vector_overlay, command)
+_HOOKS = (properties, presets, panels, caches, vector_overlay, command)
 
 
 def is_registered() -> bool:

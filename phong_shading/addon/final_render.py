@@ -11,7 +11,7 @@ from ..core.workers import Workers
 from ..extract.bvh import best_intersector
 from ..extract.cameras import read_camera, render_region
 from ..extract.scene import SceneReader
-from . import animation_cache, console
+from . import caches, console
 
 _PASS_TYPES = {Pass.NORMAL: "VECTOR", Pass.DEPTH: "VALUE"}
 
@@ -49,7 +49,8 @@ def render(engine: Any, depsgraph: Any) -> None:
     }
 
     engine.update_stats("", "Reading the scene")
-    reader = SceneReader(animation_cache.images_for(engine))
+    cache = caches.for_render(engine)
+    reader = SceneReader(cache.images)
     scene = reader.read(depsgraph)
     for warning in () if engine.is_preview else reader.notices:
         engine.report({"WARNING"}, warning)
@@ -65,7 +66,8 @@ def render(engine: Any, depsgraph: Any) -> None:
     workers = Workers(settings.threads, engine.test_break, on_progress)
     for view, camera in cameras.items():
         seen = replace(scene, camera=camera)
-        for tile in Renderer(seen, workers, region, passes, best_intersector()).tiles():
+        intersector = cache.hierarchies.wrapping(best_intersector())
+        for tile in Renderer(seen, workers, region, passes, intersector).tiles():
             _deliver(engine, tile, region, layer.name, view)
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import bpy
 
 from .. import addon
-from ..addon.animation_cache import frames_of_one_animation
 from ..addon.baking.export import EXTENSIONS
+from ..addon.caches import frames_of_one_animation
 from ..addon.capture import ENGINE_ID
 from ..addon.files import check_writable, written_whole
 from ..core.errors import PhongError

@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 
 from .errors import PhongError
-from .indexing import chunks, compact, gather, groups
+from .indexing import chunks, compact, gather, groups, joined
 from .lighting import Light
 from .maps import MapReader, MaterialMaps
 from .palette import Palette, Program, program_of
@@ -98,18 +98,17 @@ class Baker:
         world = shader.world
         count = len(world.corner_vertex)
         result = np.empty((3, count), np.float32)
-        face = world.meshes[0].corner_face
-        face_material = world.material_of(np.zeros(1, np.intp), np.arange(len(world.face_slot)))
         by_material = [(0, np.arange(count))]
         if len(world.materials) > 1:
-            by_material = list(groups(face_material[face]))
+            material = world.material_of(np.zeros(1, np.intp), np.arange(len(world.face_slot)))
+            by_material = list(groups(material[world.meshes[0].corner_face]))
         done = 0
         for number, corner in by_material:
 
             def report(fraction: float, done: int = done, share: int = len(corner)) -> None:
                 on_progress((done + fraction * share) / count)
 
-            color = self._shade_corners(shader, number, corner, face[corner], report)
+            color = self._shade_corners(shader, number, corner, report)
             result[:, slice(None) if len(corner) == count else corner] = color
             done += len(corner)
         return result
@@ -119,7 +118,6 @@ class Baker:
         shader: Shader,
         number: int,
         corner: Array,
-        face: Array,
         report: Callable[[float], None],
     ) -> Array:
         world = shader.world
@@ -129,7 +127,7 @@ class Baker:
         if program.is_unlit:
             return shader.unlit(program, material, reader).color
         if program.shading is Shading.FLAT:
-            elements, site = compact(face, len(world.face_slot))
+            elements, site = compact(world.meshes[0].corner_face[corner], len(world.face_slot))
         else:
             distinct, site = compact(world.corner_site[corner], world.normals.shape[1])
             elements = np.empty(len(distinct), np.intp)
@@ -158,16 +156,15 @@ class Baker:
                 sites = shader.flat_sites(instance, some, side)
             else:
                 sites = CornerSites(shader.neighbours, instance, some, side)
-            light = shader.light_at_sites(program, sites, shininess)
-            return light.map(lambda values: np.broadcast_to(values, (3, len(some))))
+            return shader.light_at_sites(program, sites, shininess)
 
         size = _SLOW_SITES_AT_ONCE if shader.settings.use_ao else _SITES_AT_ONCE
         parts = list(chunks(len(elements), size))
         lights = []
         for part, light in zip(parts, self.workers.map(light_some, parts), strict=True):
-            lights.append(vars(light))
+            lights.append((part.stop - part.start, vars(light)))
             report(part.stop / len(elements))
-        return Light(**{name: np.hstack([light[name] for light in lights]) for name in lights[0]})
+        return Light(**joined(lights))
 
     def texels(
         self, target: Target, uv_map: str, image: Array, on_progress: Callable[[float], None]

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .indexing import gather
+from .indexing import chunks, gather
 from .maps import MaterialMaps
 from .scene import Shading
 from .shading import Shader
 from .surface import Surface
-from .vectors import Array, cross, length, transform
+from .vectors import Array, cross, dot, length
+from .workers import Workers
 from .world import Triangles
 
 # The largest triangles are the ones at risk, and checking only those keeps the bake fast.
 _CHECKED_TRIANGLES = 2000
+_TRIANGLES_AT_ONCE = 1 << 16
 _SMALLEST_AREA = 0.05  # m²
 _VISIBLE_ERROR = 0.15
 _WRONG_SHARE = 0.08
@@ -25,18 +27,29 @@ def _probe_weights(side: int = 5) -> Array:
     return (grid.T + 1 / 3) / np.float32(side)
 
 
-def coarse_faces(shader: Shader) -> Array:
+def coarse_faces(shader: Shader, workers: Workers) -> Array:
     """The faces on which light interpolated from the corners differs plainly from the true light.
 
     `shader` has a world of one instance. Occlusion and textures are left out of the comparison.
     """
     world = shader.world
     mesh = world.meshes[0]
-    a, b, c = (gather(mesh.positions, mesh.corner_vertex[row]) for row in mesh.triangles)
-    axes = world.matrices[:, :3]
-    area = length(cross(transform(axes, b - a), transform(axes, c - a))) / 2
-    large = np.flatnonzero(area > _SMALLEST_AREA)
-    large = np.sort(large[np.argsort(-area[large], kind="stable")[:_CHECKED_TRIANGLES]])
+    # A triangle is no larger than its bounds allow, which rules most out cheaply.
+    stretch = float(np.square(world.matrices[:, :3]).sum(0).max())
+
+    def may_be_large(part: slice) -> Array:
+        vertices = gather(mesh.corner_vertex, world.triangles[:, part].ravel())
+        spread = np.ptp(gather(mesh.positions, vertices).reshape(3, 3, -1), axis=1)
+        return part.start + np.flatnonzero(
+            dot(spread, spread).astype(float) * stretch > 2 * _SMALLEST_AREA
+        )
+
+    found = workers.map(may_be_large, chunks(mesh.triangle_count, _TRIANGLES_AT_ONCE))
+    large = np.concatenate([np.zeros(0, np.intp), *found])
+    a, b, c = Triangles(world, np.zeros(len(large), np.intp), large).positions
+    area = length(cross(b - a, c - a)) / 2
+    order = np.argsort(-area, kind="stable")[:_CHECKED_TRIANGLES]
+    large = np.sort(large[order[area[order] > _SMALLEST_AREA]])
     triangles = Triangles(world, np.zeros(len(large), np.intp), large)
     grid = _probe_weights()
     owner = np.arange(len(large)).repeat(grid.shape[1])

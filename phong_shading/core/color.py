@@ -19,8 +19,11 @@ _BRIGHTEST_ENCODED = 1e12
 
 
 def srgb_encode(linear: Array) -> Array:
-    curve = 1.055 * np.maximum(linear, 0.0031308) ** (1 / 2.4) - 0.055
-    return np.where(linear <= 0.0031308, linear * 12.92, curve)
+    encoded = np.power(linear.clip(0.0031308, np.inf), 1 / 2.4)
+    encoded *= 1.055
+    encoded -= 0.055
+    # The straight part lies below the curve at the dark end, and above it everywhere else.
+    return np.minimum(encoded, linear * 12.92, out=encoded)
 
 
 def srgb_decode(encoded: Array) -> Array:

@@ -82,7 +82,7 @@ class Film:
             if name is Pass.DEPTH:
                 # The nearest surface, not a mean; stored so that the empty layer means "none".
                 nearness = 1 / np.maximum(value[0], np.float32(1 / NO_DEPTH))
-                keep_greatest(self._layer(name)[0], pixel, nearness)
+                keep_greatest(self._layer(name)[0], pixel, np.broadcast_to(nearness, len(pixel)))
             elif weight is not None:
                 self._layer(name)[:] += sum_by(pixel, value * weight, self.box.area)
             elif len(pixel) == self.box.area:

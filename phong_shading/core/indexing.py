@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from .vectors import Array
+
+Key = TypeVar("Key")
 
 # Before 1.25, `maximum.at`, `repeat` and `take` are 4 to 30 times slower than plain indexing.
 _IS_RECENT_NUMPY = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
@@ -106,6 +109,19 @@ def weighted_chunks(counts: Array, limit: int) -> Iterator[slice]:
     cuts = np.searchsorted(ends, np.arange(1, pieces) * total // pieces, side="right")
     for start, stop in pairwise(sorted({0, *cuts.tolist(), len(counts)})):
         yield slice(start, stop)
+
+
+def joined(parts: list[tuple[int, dict[Key, Array]]]) -> dict[Key, Array]:
+    """Put chunks' (count, named arrays) end to end. Each array is (k or 1, count or 1)."""
+
+    def join(name: Key) -> Array:
+        arrays = [named[name] for _, named in parts]
+        if all(array.shape[1] == 1 and np.array_equal(array, arrays[0]) for array in arrays):
+            return arrays[0]
+        rows = max(map(len, arrays))
+        return np.hstack([np.broadcast_to(named[name], (rows, count)) for count, named in parts])
+
+    return parts[0][1] if len(parts) == 1 else {name: join(name) for name in parts[0][1]}
 
 
 def run_starts(values: Array) -> Array:

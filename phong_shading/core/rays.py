@@ -32,8 +32,37 @@ class Intersector(Protocol):
         """The number of the nearest triangle within the distance, or -1."""
 
 
-# From (V, 3) float32 vertices and (T, 3) int32 triangles
-IntersectorFactory = Callable[[Array, Array], Intersector]
+# From (V, 3) float32 vertices and (T, 3) int32 triangles. The function raises if work must stop.
+IntersectorFactory = Callable[[Array, Array, Callable[[], None]], Intersector]
+
+
+class Remembered:
+    """Keeps one job's hierarchies for the next, which reuses those whose triangles are the same.
+
+    Lamps and cameras move more often than geometry does, and building takes longer than casting.
+    """
+
+    def __init__(self) -> None:
+        self._kept: list[tuple[IntersectorFactory, Array, Array, Intersector]] = []
+
+    def clear(self) -> None:
+        self._kept = []
+
+    def wrapping(self, factory: IntersectorFactory) -> IntersectorFactory:
+        earlier, self._kept = self._kept, []
+        kept = self._kept
+
+        def build(vertices: Array, triangles: Array, check: Callable[[], None]) -> Intersector:
+            same = (
+                made
+                for maker, *arrays, made in earlier
+                if maker is factory and all(map(np.array_equal, arrays, (vertices, triangles)))
+            )
+            intersector = next(same, None) or factory(vertices, triangles, check)
+            kept.append((factory, vertices, triangles, intersector))
+            return intersector
+
+        return build
 
 
 @dataclass(frozen=True)
@@ -210,7 +239,9 @@ class Tracer:
             if wanted.any():
                 chosen = slice(None) if wanted.all() else wanted
                 triangles = Triangles(world, instance[chosen], triangle[chosen])
-                hierarchy = _Stoppable(intersector(vertices, corners[chosen]), workers)
+                hierarchy = _Stoppable(
+                    intersector(vertices, corners[chosen], workers.check), workers
+                )
                 casters.append(_Casters(triangles, origin, hierarchy, palette, opaque))
         return Tracer(origin, tuple(casters))
 

@@ -11,7 +11,7 @@ from .errors import PhongError
 from .film import TERM_PASSES, Extra, Film, Layer, Pass
 from .fog import clearness
 from .fragments import Fragments, pixel_fragments, sample_fragments
-from .indexing import chunks
+from .indexing import chunks, joined
 from .limits import check_pixels
 from .maps import MapReader
 from .mesh import Mesh, with_average_normals, with_shared_sites
@@ -200,7 +200,7 @@ class Renderer:
                 some = alike[part]
                 surface = self.surface(seen, some.triangle, some.x, some.y)
                 parts.append((len(surface), self._layers(program, surface)))
-            film.add(alike.pixel, alike.weight, _concatenated(parts))
+            film.add(alike.pixel, alike.weight, joined(parts))
 
     def _layers(self, program: Program, surface: ScreenSurface) -> dict[Layer, Array]:
         settings, shader, passes = self.scene.settings, self.shader, self.passes
@@ -239,12 +239,3 @@ def _world_of(scene: Scene) -> World:
             prepared[batch.mesh, from_sites] = mesh_for_shading(batch.mesh, settings, from_sites)
         batches.append(replace(batch, mesh=prepared[batch.mesh, from_sites]))
     return World(batches)
-
-
-def _concatenated(parts: list[tuple[int, dict[Layer, Array]]]) -> dict[Layer, Array]:
-    if len(parts) == 1:
-        return parts[0][1]
-    return {
-        name: np.hstack([np.broadcast_to(p[name], (len(value), count)) for count, p in parts])
-        for name, value in parts[0][1].items()
-    }

@@ -6,6 +6,7 @@ where the face comes out into the open.
 """
 
 from functools import cached_property
+from threading import Lock
 from typing import Protocol
 
 import numpy as np
@@ -20,6 +21,7 @@ _INSET = 4.0  # in units of the ray bias
 # A way out of a buried corner runs nearly along an edge, but stays inside its triangle.
 _ALONG_EDGE, _OFF_EDGE = 0.94, 0.04
 _MOST_SOLIDS = 4
+_TAG_PRIME = 2**31 - 1
 
 
 class Sites(Protocol):
@@ -43,39 +45,54 @@ class SiteNeighbours:
 
     def __init__(self, world: World) -> None:
         self.world = world
+        self._count = world.normals.shape[1]
+        self._lock = Lock()
 
-    @cached_property
-    def _triangle_sites(self) -> Array:
-        return self.world.corner_site[self.world.triangles].astype(np.intp)
+    def prepare(self) -> None:
+        """Find it all once, however many threads ask."""
+        with self._lock:
+            if not hasattr(self, "bearings"):
+                sites = gather(self.world.corner_site, self.world.triangles.ravel())
+                sites = sites.astype(np.intp).reshape(3, -1)
+                self._starts = starts_of(np.bincount(sites.ravel(), minlength=self._count))
+                # Sorting the places along with the sites is several times faster than argsort.
+                self._order = np.sort((sites.ravel() << 32) | np.arange(sites.size)).astype(np.int32)
+                self.is_on_rim = self._find_rims(sites)
+                self.bearings = self._find_bearings(sites)
 
-    @cached_property
-    def bearings(self) -> Array:
-        """(6, sites), object space: the way into the site's faces, and their own mean normal.
+    def _find_rims(self, sites: Array) -> Array:
+        """Where faces close round a site, each neighbour follows it once and precedes it once.
 
-        The first is about zero where they surround it. Custom normals do not affect the second.
+        So their tags cancel. Tags are squares, as plain numbers could also cancel on a rim.
+        """
+        tags = (np.arange(self._count) ** 2 % _TAG_PRIME).astype(float)[sites]
+        balance = sum(
+            np.bincount(sites[i], tags[i - 1] - tags[i - 2], self._count) for i in range(3)
+        )
+        return np.not_equal(balance, 0)
+
+    def _find_bearings(self, sites: Array) -> Array:
+        """(6, sites), object space: from a rim, the way into the faces, and their mean normal.
+
+        Where faces close round a site, there is no way in, and its own normal serves.
         """
         world = self.world
-        a, b, c = (gather(world.positions, world.corner_vertex[row]) for row in world.triangles)
+        near_rim = np.flatnonzero(self.is_on_rim[sites].any(0))
+        corners = gather(world.triangles, near_rim)
+        a, b, c = (gather(world.positions, world.corner_vertex[row]) for row in corners)
         edges = [normalize(b - a), normalize(c - b), normalize(a - c)]
         up = normalize(cross(edges[0], edges[1]))
-        count = world.normals.shape[1]
-        total = sum(
-            sum_by(self._triangle_sites[i], np.vstack([edges[i] - edges[i - 1], up]), count)
-            for i in range(3)
-        )
-        return np.asarray(total, np.float32)
-
-    @cached_property
-    def _by_site(self) -> tuple[Array, Array]:
-        sites = self._triangle_sites.T.ravel()
-        counts = np.bincount(sites, minlength=self.world.normals.shape[1])
-        return starts_of(counts), np.argsort(sites, kind="stable")
+        at_corners = np.hstack([np.vstack([edges[i] - edges[i - 1], up]) for i in range(3)])
+        bearings = np.vstack([np.zeros_like(world.normals), world.normals])
+        rim = np.flatnonzero(self.is_on_rim)
+        bearings[:, rim] = sum_by(gather(sites, near_rim).ravel(), at_corners, self._count)[:, rim]
+        return bearings
 
     def triangles_at(self, site: Array) -> tuple[Array, Array, Array]:
         """Every triangle at the sites: which site, the triangle, and which of its corners."""
-        starts, order = self._by_site
+        starts, order = self._starts, self._order
         owner, place = expand_ranges(starts[site], starts[site + 1] - starts[site])
-        triangle, which = np.divmod(order[place], 3)
+        which, triangle = np.divmod(order[place], len(order) // 3)
         return owner, triangle, which
 
 
@@ -91,6 +108,7 @@ class CornerSites:
 
     @cached_property
     def _bearings(self) -> Array:
+        self._neighbours.prepare()
         return gather(self._neighbours.bearings, self._neighbours.world.corner_site[self._corner])
 
     @cached_property
@@ -110,15 +128,18 @@ class CornerSites:
         world = self._neighbours.world
         site = world.corner_site[self._corner[chosen]]
         owner, triangle, which = self._neighbours.triangles_at(site)
-        owner = chosen[owner]
-        instance, here = self.instance[owner], gather(self.position, owner)
-        one, other = (
-            world.corner_positions(instance, world.triangles[(which + step) % 3, triangle]) - here
-            for step in (1, 2)
+        # One way along each edge: a rim site has one more edge than it has triangles.
+        also = np.flatnonzero(self._neighbours.is_on_rim[site][owner])
+        turn = np.repeat([1, 2], [len(owner), len(also)])
+        owner, triangle, which = (np.append(a, a[also]) for a in (chosen[owner], triangle, which))
+        along, across = (
+            world.corner_positions(
+                self.instance[owner], world.triangles[(which + step) % 3, triangle]
+            )
+            for step in (turn, 3 - turn)
         )
-        here += gather(self.up * bias, owner)
-        ends = [here + _ALONG_EDGE * a + _OFF_EDGE * b for a, b in ((one, other), (other, one))]
-        return np.tile(owner, 2), np.concatenate(ends, axis=1)
+        here = self.position * (1 - _ALONG_EDGE - _OFF_EDGE) + self.up * bias
+        return owner, gather(here, owner) + _ALONG_EDGE * along + _OFF_EDGE * across
 
 
 class FaceSites:

@@ -1,5 +1,6 @@
 """Blender's own ray casting, for where Embree is absent, and the choice between the two."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ class BlenderIntersector:
     It holds its own copy of the triangles and touches no Blender data, so any thread may use it.
     """
 
-    def __init__(self, vertices: Array, triangles: Array) -> None:
+    def __init__(self, vertices: Array, triangles: Array, check: Callable[[], None]) -> None:
+        check()
         self._tree: Any = BVHTree.FromPolygons(
             vertices.tolist(), triangles.tolist(), all_triangles=True
         )

@@ -11,6 +11,7 @@ import numpy as np
 from gpu_extras.presets import draw_texture_2d
 
 from ..core.errors import EXPECTED, message_for
+from ..core.rays import Remembered
 from ..core.render import uses_rays
 from ..core.scene import Camera, Scene
 from ..extract.bvh import best_intersector
@@ -34,6 +35,7 @@ class ViewportSession:
 
     def __init__(self) -> None:
         self.reader = SceneReader()
+        self._hierarchies = Remembered()
         self._scene: Scene | None = None
         self._camera: Camera | None = None
         self._gpu: GpuRenderer | None = None
@@ -59,6 +61,7 @@ class ViewportSession:
         self._stop_job()
         if bpy.app.timers.is_registered(self._timer):
             bpy.app.timers.unregister(self._timer)
+        self._hierarchies.clear()
         self._scene = self._gpu = self._picture = None
 
     def update(self, context: Any, depsgraph: Any) -> None:
@@ -147,7 +150,7 @@ class ViewportSession:
         return _POLL_SECONDS
 
     def _start_job(self, scene: Scene, is_draft: bool) -> None:
-        self._job = Refinement(scene, self._threads, best_intersector())
+        self._job = Refinement(scene, self._threads, self._hierarchies.wrapping(best_intersector()))
         self._job_is_for = (self._changes, is_draft)
 
     def _stop_job(self) -> None:

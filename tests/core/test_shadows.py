@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from phong_shading.core import embree
 from phong_shading.core.film import Pass
 from phong_shading.core.maps import MaterialMaps, TextureMap
+from phong_shading.core.rays import Remembered
 from phong_shading.core.scene import Lamp, LampKind, Material, Shading
 from phong_shading.core.texture import Filter, Sampler, Texture
 from phong_shading.extract.bvh import BlenderIntersector
@@ -105,6 +107,32 @@ def test_custom_normals_do_not_put_rays_under_their_own_face(shading, seed):
     scene = plain.random_scene(seed, 16, kinds=("POINT",), shading=shading, use_shadows=True)
     found = plain.passes(replace(scene, instances=scene.instances[:1]), Pass.SHADOW)
     assert found[Pass.SHADOW] == approx(1)
+
+
+def test_a_mesh_handed_to_embree_in_pieces_gives_the_same_picture(monkeypatch):
+    scene = plain.random_scene(2, shading=Shading.GOURAUD, use_shadows=True)
+    glass = replace(scene.instances[1], materials=(Material(alpha=0.5),))
+    scene = replace(scene, instances=(scene.instances[0], glass, *scene.instances[2:]))
+    whole = plain.picture(scene)
+    monkeypatch.setattr(embree, "_TRIANGLES_AT_ONCE", 7)
+    assert plain.picture(scene) == approx(whole, abs=1e-6)
+
+
+def test_a_hierarchy_is_reused_only_for_the_very_same_triangles():
+    built, memory = [], Remembered()
+
+    def factory(*arguments):
+        built.append(embree.EmbreeIntersector(*arguments))
+        return built[-1]
+
+    for edge, count in ((5, 1), (5, 1), (6, 2), (5, 3)):
+        scene = plain.scene_of(
+            [FLOOR, roof(0, edge)], plain.pixel_camera(8, 1), [plain.sun()], use_shadows=True
+        )
+        assert plain.picture(scene, intersector=memory.wrapping(factory))[0, :, 0].sum() == approx(
+            8 - edge
+        )
+        assert len(built) == count
 
 
 @pytest.mark.parametrize("shading", Shading)

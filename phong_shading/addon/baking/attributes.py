@@ -1,5 +1,6 @@
 """Reading and writing a mesh's colour attributes, a corner at a time."""
 
+import ctypes
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,11 +29,6 @@ class Layout:
     def is_byte(self) -> bool:
         return self.data_type == "BYTE_COLOR"
 
-    @property
-    def field(self) -> str:
-        """Bytes go in and out as sRGB, so that those not baked stay exactly as they were."""
-        return "color_srgb" if self.is_byte else "color"
-
 
 def check_name(obj: Any, name: str) -> None:
     if not name or name.startswith(".") or len(name.encode()) > _LONGEST_NAME or name in _RESERVED:
@@ -59,6 +55,38 @@ def selected_corners(data: Any, mesh: Mesh) -> Array:
     return read(data.polygons, "select", bool)[mesh.corner_face]
 
 
+def _bytes_of(attribute: Any) -> Array:
+    """A byte attribute's own memory, (n, 4) sRGB, valid until the mesh next changes.
+
+    Bulk access converts byte colours one at a time, and would take longer than the whole bake.
+    This is the memory that assigning to `data[i].color` writes.
+    """
+    data, count = attribute.data, len(attribute.data)
+    start = data[0].as_pointer()
+    if data[count - 1].as_pointer() - start != 4 * (count - 1):
+        raise PhongError(
+            "This Blender stores byte colours in an unknown way: set Data Type to Color"
+        )
+    return np.ctypeslib.as_array((ctypes.c_uint8 * (4 * count)).from_address(start)).reshape(-1, 4)
+
+
+def _as_bytes(values: Array) -> Array:
+    return (values.clip(0, 1) * np.float32(255) + np.float32(0.5)).astype(np.uint8)
+
+
+def _kept_values(old: Any, layout: Layout, mesh: Mesh, count: int) -> Array:
+    """(n, 4): what `old` holds, or opaque white, as `layout` stores it."""
+    if old is None:
+        return np.full((count, 4), 255, np.uint8) if layout.is_byte else np.ones((count, 4), "f")
+    if layout_of(old) == layout:
+        return _bytes_of(old).copy() if layout.is_byte else read(old.data, "color", np.float32, 4).T
+    colors = corner_colors(old, mesh)
+    colors = _per_vertex(colors, mesh, None)[0] if layout.domain == "POINT" else colors
+    if layout.is_byte:
+        colors = _as_bytes(np.vstack([srgb_encode(colors[:3]), colors[3:]]))
+    return np.ascontiguousarray(colors.T)
+
+
 def stored_values(
     old: Any,
     layout: Layout,
@@ -71,14 +99,7 @@ def stored_values(
     """The (n, 4) values to store: `baked` on the chosen corners and channels, else as in `old`."""
     if layout.domain == "POINT":
         baked, chosen = _per_vertex(baked, mesh, chosen)
-    values = np.ones((baked.shape[1], 4), np.float32)
-    if old is not None and layout_of(old) == layout:
-        old.data.foreach_get(layout.field, values.ravel())
-    elif old is not None:
-        colors = corner_colors(old, mesh)
-        values[:] = (_per_vertex(colors, mesh, None)[0] if layout.domain == "POINT" else colors).T
-        if layout.is_byte:
-            values[:, :3] = srgb_encode(values[:, :3])
+    values = _kept_values(old, layout, mesh, baked.shape[1])
     is_encoded = space is ColorSpace.DISPLAY
     for channel in np.flatnonzero(channels):
         if channel == 3:
@@ -87,6 +108,7 @@ def stored_values(
             new = baked[channel]
         else:
             new = srgb_encode(baked[channel]) if layout.is_byte else srgb_decode(baked[channel])
+        new = _as_bytes(new) if layout.is_byte else new
         values[:, channel] = new if chosen is None else np.where(chosen, new, values[:, channel])
     return values
 
@@ -107,7 +129,10 @@ def write(data: Any, name: str, layout: Layout, values: Array, makes_default: bo
         colors.remove(colors[name])
     if name not in colors:
         colors.new(name, layout.data_type, layout.domain)
-    colors[name].data.foreach_set(layout.field, values.ravel())
+    if layout.is_byte:
+        _bytes_of(colors[name])[:] = values
+    else:
+        colors[name].data.foreach_set("color", values.ravel())
     colors.active_color_name = name
     colors.default_color_name = default if default in colors and not makes_default else name
     data.update_tag()

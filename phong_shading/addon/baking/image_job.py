@@ -16,6 +16,7 @@ from ...extract.bvh import best_intersector
 from ...extract.images import stores_srgb
 from ...extract.meshes import Layers
 from ...extract.notices import listed
+from ..caches import LAST_BAKE
 from .reading import read_for_bake, with_white_for
 from .request import Request
 
@@ -63,7 +64,8 @@ class ImageJob:
         return is_color and leaf.sampler.texture.name == self._name  # type: ignore[union-attr]
 
     def compute(self, workers: Workers) -> None:
-        baker = Baker(self._read.scene, self._options, workers, best_intersector())
+        intersector = LAST_BAKE.wrapping(best_intersector())
+        baker = Baker(self._read.scene, self._options, workers, intersector)
         width, height = self._size
         colors = np.zeros((3, height, width), np.float32)
         covered = np.zeros((height, width), bool)

@@ -16,6 +16,7 @@ from ...core.workers import Workers
 from ...extract.bvh import best_intersector
 from ...extract.meshes import Layers, default_color_name, read
 from ...extract.notices import Notices, listed
+from ..caches import LAST_BAKE
 from . import attributes, copies
 from .reading import read_for_bake, with_white_for
 from .request import Request, refuse_linked
@@ -81,7 +82,8 @@ class VertexJob:
             )
 
     def compute(self, workers: Workers) -> None:
-        baker = Baker(self._read.scene, self._options, workers, best_intersector())
+        intersector = LAST_BAKE.wrapping(best_intersector())
+        baker = Baker(self._read.scene, self._options, workers, intersector)
         for number, target in enumerate(self._targets):
 
             def report(fraction: float, done: int = number) -> None:
@@ -90,7 +92,7 @@ class VertexJob:
             workers.poll()
             shader = baker.shader_for(target, Shading.GOURAUD)
             self._colors.append(baker.corners(shader, report))
-            if self._options.content is not Content.AO and len(coarse_faces(shader)):
+            if self._options.content is not Content.AO and len(coarse_faces(shader, workers)):
                 self._coarse.append(target.instances.name)
 
     def commit(self, context: Any) -> str:
