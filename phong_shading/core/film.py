@@ -5,7 +5,7 @@ from enum import Enum
 import numpy as np
 
 from .color import ColorSpace, quantize_15_bit, srgb_decode, srgb_encode
-from .indexing import keep_greatest, sum_by
+from .indexing import keep_greatest
 from .projection import Box
 from .scene import Scene
 from .vectors import TINY, Array, column, normalize
@@ -84,7 +84,11 @@ class Film:
                 nearness = 1 / np.maximum(value[0], np.float32(1 / NO_DEPTH))
                 keep_greatest(self._layer(name)[0], pixel, np.broadcast_to(nearness, len(pixel)))
             elif weight is not None:
-                self._layer(name)[:] += sum_by(pixel, value * weight, self.box.area)
+                layer = self._layer(name)
+                for row, values in zip(
+                    layer, np.broadcast_to(value * weight, (len(layer), len(pixel))), strict=True
+                ):
+                    row += np.bincount(pixel, values, len(row)).astype(np.float32)
             elif len(pixel) == self.box.area:
                 self._layers[name] = value
                 self._borrowed.add(name)

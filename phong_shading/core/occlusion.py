@@ -12,8 +12,11 @@ from .raster import DepthKeys
 from .vectors import Array
 
 # Sides of the squares over which the farthest depth is known; each at most twice the one before
-_WINDOWS = np.array([1, 2, 3, 4, 6, 8, 12, 20])
-_LEAST_WORTH_TESTING = 4000
+_WINDOWS = np.array([1, 2, 3, 4, 6, 8, 12, 20, 32])
+# Testing pays when there are this many samples of work to each pixel of the box. Setting a
+# triangle up is like covering some pixels more.
+_LEAST_WORTH_TESTING = 5
+_SET_UP_COST = 20
 _MARGIN = np.float32(1.00001)
 
 
@@ -22,7 +25,7 @@ class Bounds:
 
     def __init__(self, corners: Array, box: Box, near: float, samples: int) -> None:
         low, high = corners.min(1), corners[:2].max(1)
-        self.nearest = low[2]
+        self.box, self.samples, self.nearest = box, samples, low[2]
         # A triangle that crosses the near plane has corners that are not on the screen.
         self.is_whole = self.nearest >= near
         self.area = (high[0] - low[0]) * (high[1] - low[1])
@@ -45,13 +48,13 @@ def front_to_back(
 
     `farthest` gives the least nearness now in each pixel, (height, width).
     """
-    if len(chosen) < _LEAST_WORTH_TESTING:
+    if (bounds.area[chosen] + _SET_UP_COST).sum() * bounds.samples <= _LEAST_WORTH_TESTING * bounds.box.area:
         yield chosen
         return
     x, y = corners[0], corners[1]
     is_clockwise = ((x[1] - x[0]) * (y[2] - y[0]) < (x[2] - x[0]) * (y[1] - y[0]))[chosen]
     depth = bounds.nearest[chosen]
-    is_far = depth > np.median(depth[:: len(depth) // 256])
+    is_far = depth > np.median(depth[:: len(depth) // 256 + 1])
     yield chosen[np.flatnonzero(~(is_clockwise | is_far))]
     for batch in (~is_clockwise & is_far, is_clockwise):
         some = chosen[np.flatnonzero(batch)]

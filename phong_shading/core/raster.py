@@ -137,6 +137,18 @@ class Pieces:
         column -= box.x0
         return column
 
+    def keys_at(self, triangle: Array, x: Array, y: Array, count: int) -> Array:
+        """The keys of (M,) triangles, numbered below `count`, at (N, M) samples; 0 for -1."""
+        planes = np.zeros((3, count + 1))
+        planes[:, self._label[self._has_area]] = np.array(self._plane)[:, self._has_area]
+        label = triangle.astype(np.int64) + 1
+        along_x, along_y, constant = gather(planes, label)
+        planar = along_y * y
+        planar += constant
+        planar += along_x * x
+        keys = self.keys.pack(planar.ravel(), np.tile(label, len(x))).reshape(x.shape)
+        return keys if label.all() else keys * (label > 0)
+
     def samples(
         self, spans: Spans, first: Array, counts: Array, sample_x: Array
     ) -> Iterator[tuple[Array, Array]]:
@@ -153,7 +165,7 @@ class Pieces:
         for part in weighted_chunks(counts, _SAMPLES_AT_ONCE):
             runs = Runs(counts[part])
             place = runs.count_from(first[part])
-            planar = sample_x[place]
-            planar *= runs.spread(along_x[part])
+            planar = runs.spread(along_x[part])
+            planar *= sample_x[place]
             planar += runs.spread(at_zero[part])
             yield place, self.keys.pack(planar, runs.spread(label[part]))

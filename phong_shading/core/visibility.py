@@ -6,21 +6,22 @@ the *mixed* pixels, are found first, and only those are rasterised at every samp
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from . import mixed_pixels
 from .clip import clip_to_near
-from .indexing import gather, keep_greatest, run_starts, select, starts_of
+from .indexing import gather, keep_greatest, run_starts, select
 from .occlusion import Bounds, front_to_back
 from .projection import Box
 from .raster import DepthKeys, Pieces
-from .sampling import pixel_samples
+from .sample_buffer import SampleBuffer
 from .scene import Camera
 from .vectors import Array
 
 # Inside a triangle with smaller bounds than this, too few pixels are whole to be worth finding.
-_SMALL_AREA = 400
+_SMALL_AREA = 1000
 _MOST_LAYER_SAMPLES = 1 << 20
 
 
@@ -72,24 +73,37 @@ class Coverage:
         clear, small = np.flatnonzero(is_clear), np.flatnonzero(is_opaque & is_small)
         large = Pieces(corners, np.flatnonzero(is_opaque & ~is_small), camera)
 
-        self.centre = self._test_centres(large, small if samples == 1 else small[:0])  # (P,)
-        is_mixed = np.zeros((box.height, box.width), bool)
+        centre_keys = self._test_centres(large, small if samples == 1 else small[:0])
+        self.centre = DepthKeys.triangle(centre_keys)  # (P,)
+        on_edges = np.zeros((box.height, box.width), bool)
+        if samples > 1:
+            for spans in large.spans(box, samples):
+                on_edges |= mixed_pixels.fringes(spans, box, samples)
+            # Where surfaces cut through each other there is no edge, but the winner changes.
+            on_edges |= mixed_pixels.differs_from_neighbour(self.centre.reshape(on_edges.shape), 0)
+        is_mixed = on_edges | mixed_pixels.inside_bounds(
+            bounds, small[:0] if samples == 1 else small, box
+        )
         if len(clear):
             pieces = clip_to_near(gather(corners, clear), camera)[0]
             own = Bounds(pieces, box, camera.near, samples)
             is_mixed |= mixed_pixels.inside_bounds(own, np.arange(pieces.shape[2]), box)
-        if samples > 1:
-            is_mixed |= mixed_pixels.inside_bounds(bounds, small, box)
-            for spans in large.spans(box, samples):
-                is_mixed |= mixed_pixels.fringes(spans, box, samples)
-            # Where surfaces cut through each other there is no edge, but the winner changes.
-            is_mixed |= mixed_pixels.differs_from_neighbour(self.centre.reshape(is_mixed.shape), 0)
         self.is_mixed = is_mixed.ravel()
         self.mixed = np.flatnonzero(self.is_mixed)
         self.front = np.zeros((samples, 0), np.int32)  # (N, M) the nearest opaque triangle
         self.layers: Layers | None = None
-        if len(self.mixed):
-            self._test_samples(large, small, clear, see_through)
+        if not len(self.mixed):
+            return
+        buffer = SampleBuffer(is_mixed, box, samples, self._keys.empty)
+        if samples == 1:
+            buffer.keys[0] = centre_keys[self.mixed]
+        else:
+            self._draw_large(buffer, large, on_edges)
+            for batch in self._small_pieces(small, buffer.farthest):
+                buffer.draw(batch)
+        if see_through is not None and len(clear):
+            self.layers = _layers(buffer, Pieces(corners, clear, camera), see_through)
+        self.front = DepthKeys.triangle(buffer.keys)
 
     def sample_triangles(self) -> Array:
         """(N, height, width): the nearest opaque triangle at every sample."""
@@ -97,10 +111,7 @@ class Coverage:
         triangles[:, self.mixed] = self.front
         return triangles.reshape(self.samples, self.box.height, self.box.width)
 
-    def _opaque_pieces(
-        self, large: Pieces, small: Array, farthest: Callable[[], Array]
-    ) -> Iterator[Pieces]:
-        yield large
+    def _small_pieces(self, small: Array, farthest: Callable[[], Array]) -> Iterator[Pieces]:
         for batch in front_to_back(self._corners, small, self._bounds, self._keys, farthest):
             if len(batch):
                 yield Pieces(self._corners, batch, self._camera)
@@ -112,62 +123,32 @@ class Coverage:
         def farthest() -> Array:
             return DepthKeys.nearness_in(keys).reshape(box.height, box.width)
 
-        for pieces in self._opaque_pieces(large, small, farthest):
+        for pieces in chain([large], self._small_pieces(small, farthest)):
             for spans in pieces.spans(box, 1):
                 first, counts = spans.row * box.width + spans.left, spans.right - spans.left
                 for place, key in pieces.samples(spans, first, counts, self.x):
                     keep_greatest(keys, place, key)
-        return DepthKeys.triangle(keys)
+        return keys
 
-    def _test_samples(
-        self, large: Pieces, small: Array, clear: Array, see_through: SeeThrough | None
-    ) -> None:
-        box, samples = self.box, self.samples
-        shift_x, shift_y = pixel_samples(samples)[:, :, None] - 0.5
-        sample_x = (self.x[self.mixed] + shift_x).ravel()
-        keys = np.full(len(sample_x), self._keys.empty)
-        # Mixed pixels are numbered in row order, so a span covers a plain range of them.
-        mixed_before = starts_of(self.is_mixed)
-        row_pixel, row_sample = np.divmod(np.arange(box.height * samples), samples)
-        row_pixel *= box.width
-        row_sample *= len(self.mixed)
-
-        def covered(pieces: Pieces) -> Iterator[tuple[Array, Array]]:
-            for spans in pieces.spans(box, samples):
-                pixel = row_pixel[spans.row]
-                first = mixed_before[pixel + spans.left]
-                counts = mixed_before[pixel + spans.right] - first
-                first += row_sample[spans.row]
-                yield from pieces.samples(spans, first, counts, sample_x)
-
-        def farthest() -> Array:
-            image = np.full(box.area, np.inf, np.float32)
-            image[self.mixed] = DepthKeys.nearness_in(keys.reshape(samples, -1).min(0))
-            return image.reshape(box.height, box.width)
-
-        for pieces in self._opaque_pieces(large, small, farthest):
-            for place, key in covered(pieces):
-                keep_greatest(keys, place, key)
-        if see_through is not None and len(clear):
-            sample_y = (self.y[self.mixed] + shift_y).ravel()
-            found = covered(Pieces(self._corners, clear, self._camera))
-            self.layers = _layers(found, keys, (sample_x, sample_y), see_through, samples)
-        self.front = DepthKeys.triangle(keys).reshape(samples, -1)
+    def _draw_large(self, buffer: SampleBuffer, large: Pieces, on_edges: Array) -> None:
+        """Away from their own edges, the triangle that won the centre wins every sample."""
+        edges = SampleBuffer(on_edges, self.box, self.samples, self._keys.empty)
+        edges.draw(large)
+        if len(edges.pixels) < len(buffer.pixels):
+            winner = self.centre[buffer.pixels]
+            keys = large.keys_at(winner, buffer.x, buffer.y(), self._corners.shape[2])
+            np.maximum(buffer.keys, keys, out=buffer.keys)
+        buffer.keys[:, buffer.chosen_before[edges.pixels]] = edges.keys
 
 
-def _layers(
-    found: Iterator[tuple[Array, Array]],
-    keys: Array,
-    sample_xy: tuple[Array, Array],
-    see_through: SeeThrough,
-    samples: int,
-) -> Layers | None:
-    """Solid samples go into `keys`. The rest are weighed front to back, by their own depth."""
+def _layers(buffer: SampleBuffer, pieces: Pieces, see_through: SeeThrough) -> Layers | None:
+    """Solid samples go into the buffer. The rest are weighed front to back, by their own depth."""
+    keys, x, y = buffer.keys.ravel(), buffer.x.ravel(), buffer.y().ravel()
     partial, held = [], 0
-    for place, key in found:
+    for place, key in buffer.covered(pieces):
         place, key = select(key > keys[place], place, key)
         triangle = DepthKeys.triangle(key).astype(np.intp)
-        alpha = see_through.alpha_at(triangle, sample_xy[0][place], sample_xy[1][place])
+        alpha = see_through.alpha_at(triangle, x[place].astype(float), y[place].astype(float))
         keep_greatest(keys, *select(alpha >= 1, place, key))
         partial.append(select((alpha > 0) & (alpha < 1), place, key, alpha))
         held += len(partial[-1][0])
@@ -188,4 +169,4 @@ def _layers(
         weight[current] = clearness[at] * alpha[current]
         clearness[at] -= weight[current]
         current = current[is_followed[current]] + 1
-    return Layers(place, DepthKeys.triangle(key), weight, clearness.reshape(samples, -1))
+    return Layers(place, DepthKeys.triangle(key), weight, clearness.reshape(buffer.keys.shape))

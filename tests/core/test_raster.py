@@ -153,6 +153,7 @@ def test_dropping_hidden_triangles_changes_nothing(monkeypatch, samples):
     matrices = np.array([plain.placement(place, 0.7) for place in places])
     crowd = Instances(plain.sphere(12, 8), (Material(),), matrices)
     scene = plain.scene_of([crowd], plain.lens(90), [plain.sun()], samples=samples)
+    monkeypatch.setattr(occlusion, "_LEAST_WORTH_TESTING", 0)
     culled = plain.picture(scene)
     monkeypatch.setattr(occlusion, "_LEAST_WORTH_TESTING", 10**9)
     assert np.array_equal(plain.picture(scene), culled)
