@@ -76,10 +76,9 @@ def scatter(count: int = 10_000) -> None:
 
 
 def tenfold_dense() -> None:
-    """Ten million triangles in one mesh, on as much of the picture as *dense* covers."""
-    _suzanne(0)
-    bpy.data.objects.remove(bpy.context.object)
-    bpy.ops.mesh.primitive_grid_add(x_subdivisions=2240, y_subdivisions=2240, size=2.6)
+    """Ten million triangles in one mesh, in the middle of the picture."""
+    _stage()
+    bpy.ops.mesh.primitive_grid_add(x_subdivisions=2240, y_subdivisions=2240, size=3.5)
     grid = bpy.context.object
     grid.rotation_euler.x = radians(70)
     positions = np.empty((len(grid.data.vertices), 3), np.float32)

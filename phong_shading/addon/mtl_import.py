@@ -21,7 +21,8 @@ def apply_mtl(path: Path, encoding: str, notices: Notices, unmatched: Notices) -
     for entry in entries:
         material = next((local[name] for name in entry.names if name in local), None)
         if material is None:
-            unmatched.add(
+            # An unused entry is usual, but odd letters may mean a wrong guess at the code page.
+            (unmatched if entry.name.isascii() else notices).add(
                 "No material is named {}. If its letters look wrong, set Encoding", entry.name
             )
         else:

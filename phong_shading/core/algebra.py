@@ -1,22 +1,26 @@
 """Building map expressions, with whatever is constant worked out on the way."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from math import isnan
 
 import numpy as np
 
 from .color import LUMINANCE
 from .maps import LARGEST_VALUE, Constant, Map, Operation, Operator, Scalar, Triple, apply_operator
+from .vectors import Array
 
 
-def triple(values: Sequence[float]) -> Triple:
-    red, green, blue = np.nan_to_num(np.array(values[:3], float)).clip(
-        -LARGEST_VALUE, LARGEST_VALUE
-    )
-    return float(red), float(green), float(blue)
+def _finite(value: float) -> float:
+    return 0.0 if isnan(value) else float(min(max(value, -LARGEST_VALUE), LARGEST_VALUE))
+
+
+def triple(values: Sequence[float] | Array) -> Triple:
+    return _finite(values[0]), _finite(values[1]), _finite(values[2])
 
 
 def number(value: float) -> Constant:
-    return Constant(triple([value] * 3))
+    return Constant((_finite(value),) * 3)
 
 
 def color(values: Sequence[float]) -> Constant:
@@ -30,10 +34,14 @@ def equals(expression: Map, value: float) -> bool:
     return isinstance(expression, Constant) and expression.value == (value,) * 3
 
 
+@lru_cache(maxsize=1024)
+def _folded(operator: Operator, left: Triple, right: Triple) -> Triple:
+    return triple(apply_operator(operator, np.array(left), np.array(right)).tolist())
+
+
 def operate(operator: Operator, left: Map, right: Map) -> Map:
     if isinstance(left, Constant) and isinstance(right, Constant):
-        value = apply_operator(operator, np.array(left.value), np.array(right.value))
-        return Constant(triple(value.tolist()), left.is_color or right.is_color)
+        return Constant(_folded(operator, left.value, right.value), left.is_color or right.is_color)
     for one, other in ((left, right), (right, left)):
         if operator is Operator.MULTIPLY and equals(one, 0):
             return ZERO

@@ -79,7 +79,7 @@ def read_mtl(path: Path, encoding: str = "") -> list[MtlMaterial]:
 
 
 def decode(data: bytes, encoding: str = "") -> str:
-    """By `encoding` or a byte-order mark; else as UTF-8, and failing that as Windows-1252."""
+    """By `encoding` or a byte-order mark; else each line as UTF-8 or else Windows-1252."""
     for marks, marked in _BYTE_ORDER_MARKS:
         if data.startswith(marks):
             return data.decode(marked)
@@ -87,10 +87,14 @@ def decode(data: bytes, encoding: str = "") -> str:
         return data.decode(encoding)
     if b"\0" in data[:4]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    return "".join(map(_decode_line, data.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
     try:
-        return data.decode("utf-8")
+        return line.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return line.decode("cp1252", errors="replace")
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:

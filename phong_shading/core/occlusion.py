@@ -48,7 +48,9 @@ def front_to_back(
 
     `farthest` gives the least nearness now in each pixel, (height, width).
     """
-    if (bounds.area[chosen] + _SET_UP_COST).sum() * bounds.samples <= _LEAST_WORTH_TESTING * bounds.box.area:
+    if (
+        bounds.area[chosen] + _SET_UP_COST
+    ).sum() * bounds.samples <= _LEAST_WORTH_TESTING * bounds.box.area:
         yield chosen
         return
     x, y = corners[0], corners[1]

@@ -25,8 +25,8 @@ class Socket:
     def input(self, key: str | int) -> "Socket":
         """An input of the same node, by place, identifier or name."""
         inputs = self.node.inputs
-        by_identifier = [socket for socket in inputs if socket.identifier == key]
-        return Socket(by_identifier[0] if by_identifier else inputs[key], self.groups)
+        found = inputs[key] if isinstance(key, int) else inputs.get(key)
+        return Socket(found or next(s for s in inputs if s.identifier == key), self.groups)
 
     def unsupported(self) -> Unsupported:
         return Unsupported(self.node.label or self.node.name)

@@ -84,6 +84,7 @@ def test_keyframes_on_our_properties_animate_the_render(scene, tmp_path):
 
 
 def compositor_tree(scene):
+    scene.render.compositor_device = "CPU"
     if bpy.app.version < (5, 0, 0):
         scene.use_nodes = True
         return scene.node_tree, scene.node_tree.nodes["Composite"]
@@ -110,8 +111,6 @@ def test_passes_reach_the_compositor_and_add_up(still_life):
     switch_on_passes()
     combined = blender.render()
     tree, output = compositor_tree(still_life)
-    if hasattr(still_life.render, "compositor_device"):
-        still_life.render.compositor_device = "CPU"
     found = {}
     for socket in tree.nodes.new("CompositorNodeRLayers").outputs:
         if socket.enabled:
@@ -136,6 +135,22 @@ def test_passes_reach_a_multilayer_exr(still_life, tmp_path):
         channel
     ) in "Ambient.R Diffuse.G Specular.B Emission.R Shadow.R AO.R Normal.X Depth.Z".split():
         assert f"ViewLayer.{channel}".encode() in header
+
+
+def test_each_view_layer_renders_its_own_objects(still_life):
+    ball, group = bpy.data.objects["Sphere"], bpy.data.collections.new("Ball")
+    still_life.collection.children.link(group)
+    group.objects.link(ball)
+    still_life.collection.objects.unlink(ball)
+    with_ball = blender.render()
+    still_life.view_layers.new("Bare").layer_collection.children["Ball"].exclude = True
+    tree, output = compositor_tree(still_life)
+    tree.links.new(
+        assign(tree.nodes.new("CompositorNodeRLayers"), layer="Bare").outputs[0], output.inputs[0]
+    )
+    bare = blender.render()
+    still_life.render.use_compositing, ball.hide_render = False, True
+    assert np.array_equal(bare, blender.render()) and not np.array_equal(bare, with_ball)
 
 
 def test_material_previews_render(scene):

@@ -24,6 +24,7 @@ def read(tmp_path, data, **options):
         ),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
+        b"# \xa9 1999\n" + TEXT.encode(),
         TEXT.replace("\nK", "\n\t K").replace(" 0", "\t0"),
         TEXT.replace("0.3", "0.3 # blue").replace("12.5", "1.25E+01#shiny"),
         TEXT.replace("Ka", "KA").replace("newmtl", "NewMtl").replace("map_Kd", "MAP_KD"),

@@ -33,7 +33,7 @@ class PHONG_OT_apply_mtl(bpy.types.Operator, ImportHelper):
         path = Path(bpy.path.abspath(self.filepath)).absolute()
         count = apply_mtl(path, self.encoding, notices, unmatched)
         if not count:
-            cause = next(iter(unmatched), f"'{path.name}' has no newmtl line")
+            cause = next(iter((*unmatched, *notices)), f"'{path.name}' has no newmtl line")
             raise PhongError(f"{cause}. Import an .obj first, then choose the .mtl beside it")
         for warning in (*unmatched, *notices):
             self.report({"WARNING"}, warning)
