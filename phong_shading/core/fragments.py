@@ -77,8 +77,13 @@ def _merge_opaque(coverage: Coverage, mixed: Array) -> Fragments:
 
 def _merge_layered(coverage: Coverage, pixels: Array) -> Fragments:
     pixel, sample, triangle, weight = _samples_of(coverage, pixels)
-    key = (pixel << 32) | triangle
+    key = (triangle.astype(np.int64) << 32) | pixel  # long runs of one triangle shade fastest
     order = np.argsort(key, kind="stable")
+    if coverage.samples == 1:
+        pixel = pixel[order]
+        return Fragments(
+            pixel, triangle[order], coverage.x[pixel], coverage.y[pixel], weight[order]
+        )
     starts = run_starts(key[order])
     shifts = gather(pixel_samples(coverage.samples) - 0.5, sample[order])
     shift = np.add.reduceat(shifts, starts, axis=1) / np.diff(starts, append=len(order))

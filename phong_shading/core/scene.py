@@ -5,11 +5,11 @@ Colours are scene-linear. Matrices are float64 and take column vectors, as Blend
 
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import cached_property
 
 import numpy as np
 
 from .color import ColorSpace
+from .lazy import cached_property
 from .maps import MaterialMaps
 from .mesh import Mesh
 from .vectors import Array

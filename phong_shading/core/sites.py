@@ -5,13 +5,13 @@ is in plain sight. So rays start a little way into the face, and from a buried p
 where the face comes out into the open.
 """
 
-from functools import cached_property
 from threading import Lock
 from typing import Protocol
 
 import numpy as np
 
 from .indexing import expand_ranges, gather, gather_or_share, run_starts, starts_of, sum_by
+from .lazy import cached_property
 from .mesh import polygon_planes
 from .rays import Rays, Tracer
 from .vectors import TINY, Array, cross, dot, length, normalize, transform

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .clip import homogeneous
 from .color import ColorSpace
 from .indexing import Runs, compact, gather, run_starts
+from .lazy import cached_property
 from .mesh import Mesh
 from .scene import Camera
 from .vectors import Array, cross, dot

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import cached_property
 from threading import Lock
 
 import numpy as np
 
 from .color import srgb_decode, srgb_encode
 from .indexing import gather, groups
+from .lazy import cached_property
 from .vectors import Array
 
 

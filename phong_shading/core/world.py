@@ -6,13 +6,13 @@ mesh is stored once, in object space.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from threading import Lock
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .indexing import Runs, gather, gather_or_share, starts_of
+from .lazy import cached_property
 from .limits import check_triangles
 from .mesh import Mesh, next_corners
 from .scene import Instances, Material

@@ -1,0 +1,56 @@
+"""The manual's examples run, and its links and reference are current."""
+
+import re
+import shlex
+
+import bpy
+import pytest
+
+from phong_shading import cli
+from support import blender
+from support.display import ROOT
+from tools import interface
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def test_the_scripting_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bpy.ops.wm.read_homefile(use_factory_startup=True)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text_of("scripting.md"), re.DOTALL)), {})
+    assert {path.name for path in tmp_path.iterdir()} == {"cube.png", "cube.glb"}
+
+
+def test_the_command_line_examples_run(scene, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blender.primitive("monkey")
+    blender.camera()
+    bpy.ops.wm.obj_export(filepath=str(tmp_path / "model.obj"))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "level.blend"))
+    for line in re.findall(r"^phong-shading (.*)", text_of("command-line.md"), re.MULTILINE):
+        assert cli.main(shlex.split(line)) == 0
+    for name in ("model.png", "retro.png", "frames/0003.png", "level.glb"):
+        assert (tmp_path / name).stat().st_size > 500
+
+
+def test_the_reference_page_is_current():
+    assert text_of("settings.md") == interface.page(), "run: python -m tools.interface"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_their_files_headings_and_functions(page):
+    for label, link in re.findall(r"\[([^\]]*)\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
+        path, _, heading = link.partition("#")
+        target = page.parent / path
+        assert target.is_file(), link
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+        if target.suffix == ".py":
+            assert re.search(
+                rf"(def|class) {label.strip('`')}\b", target.read_text(encoding="utf-8")
+            )
