@@ -49,6 +49,7 @@ def looks() -> None:
         scene = dioramas.island(560 // shrink, 420 // shrink)
         bpy.ops.phong.apply_look(look=look)
         if look == "TOON":
+            bpy.data.lights[0].energy = 3.9
             for material in bpy.data.materials:
                 material.phong.diffuse_map.image = None
             flat_colors(

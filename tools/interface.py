@@ -81,7 +81,7 @@ def page() -> str:
     parts = [_INTRODUCTION]
     for path, structure in structures().items():
         is_operator = path.startswith("bpy.ops")
-        about = f"{structure.description.replace(chr(10), ' ')}. " if is_operator else ""
+        about = f"{structure.description}. " if is_operator else ""
         parts += [
             f"## `{path}`\n",
             *filter(str.strip, [f"{about}{_NOTES.get(path, '')}".strip() + "\n"]),

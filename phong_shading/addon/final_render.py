@@ -12,6 +12,7 @@ from ..extract.bvh import best_intersector
 from ..extract.cameras import read_camera, render_region
 from ..extract.scene import SceneReader
 from . import caches, console
+from .preview import staged_for_preview
 
 _PASS_TYPES = {Pass.NORMAL: "VECTOR", Pass.DEPTH: "VALUE"}
 
@@ -52,8 +53,11 @@ def render(engine: Any, depsgraph: Any) -> None:
     cache = caches.for_render(engine)
     reader = SceneReader(cache.images)
     scene = reader.read(depsgraph)
-    for warning in () if engine.is_preview else reader.notices:
-        engine.report({"WARNING"}, warning)
+    if engine.is_preview:
+        scene = staged_for_preview(scene, cameras[""])
+    else:
+        for warning in reader.notices:
+            engine.report({"WARNING"}, warning)
 
     engine.update_stats("", "Shading")
     region = render_region(settings, *size)

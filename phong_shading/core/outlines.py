@@ -11,11 +11,12 @@ from .projection import Box
 from .sampling import pixel_samples
 from .scene import Outlines
 from .surface import ScreenSurface, ScreenTriangles
-from .vectors import Array, dot, normalize
+from .vectors import Array, column, dot, normalize
 
 # A gap in depth is a silhouette when it is this many pixels deep, at the nearer surface's scale.
 _JUMP_PIXELS = 3.0
 _UNLIKE_PLANES_COSINE = 0.87
+_ANY_DIRECTION = column([0.53, 0.31, 0.79])
 
 
 def reach(outlines: Outlines) -> int:
@@ -31,16 +32,16 @@ def outline_coverage(
     marks = np.zeros(triangles.shape, np.uint8)
     for dx, dy in ((1, 0), (0, 1)):
         first = triangles[:, : box.height - dy, : box.width - dx]
-        sample, row, column = np.nonzero(first != triangles[:, dy:, dx:])
-        a, b = triangles[sample, row, column], triangles[sample, row + dy, column + dx]
-        x, y = box.x0 + column + offsets[0][sample], box.y0 + row + offsets[1][sample]
+        sample, row, across = np.nonzero(first != triangles[:, dy:, dx:])
+        a, b = triangles[sample, row, across], triangles[sample, row + dy, across + dx]
+        x, y = box.x0 + across + offsets[0][sample], box.y0 + row + offsets[1][sample]
         on_a, on_b = (b < 0) & outlines.silhouettes, (a < 0) & outlines.silhouettes
         both = np.flatnonzero((a >= 0) & (b >= 0))
         if len(both):
             pair = _Pair(seen, a[both], b[both], x[both], y[both], dx, dy)
             on_a[both], on_b[both] = pair.lines(outlines)
-        marks[sample[on_a], row[on_a], column[on_a]] = 1
-        marks[sample[on_b], row[on_b] + dy, column[on_b] + dx] = 1
+        marks[sample[on_a], row[on_a], across[on_a]] = 1
+        marks[sample[on_b], row[on_b] + dy, across[on_b] + dx] = 1
     return _widened(marks, outlines).sum(0, dtype=np.float32) / (255 * len(triangles))
 
 
@@ -63,15 +64,21 @@ class _Pair:
         touching = ~(a_is_over | b_is_over)
         on_a = a_is_over & outlines.silhouettes
         on_b = b_is_over & outlines.silhouettes
-        if outlines.creases:
-            cosine = dot(_facing_normals(self.a), _facing_normals(self.b))
-            on_a |= touching & (cosine < np.cos(outlines.crease_angle))
+        # Where neither is nearer, the surfaces themselves pick the side. Were it always the first
+        # sample, lines that rise to the right would be thicker than those that fall.
+        identities = _identity(self.a) - _identity(self.b)
+        differ = identities.any(0)
+        rank = np.where(identities[0], identities[0], identities[1])
+        is_line = differ & outlines.boundaries
         if outlines.boundaries:
-            border = (_identity(self.a) != _identity(self.b)).any(0)
-            border |= touching & (_left_by_mark(self.a_beyond) | _left_by_mark(self.b_beyond))
-            on_a |= border & ~b_is_over
-            on_b |= border & b_is_over
-        return on_a, on_b
+            is_line |= touching & (_left_by_mark(self.a_beyond) | _left_by_mark(self.b_beyond))
+        if outlines.creases:
+            normals = _facing_normals(self.a), _facing_normals(self.b)
+            is_crease = touching & (dot(*normals) < np.cos(outlines.crease_angle))
+            rank = np.where(is_crease & ~differ, dot(normals[0] - normals[1], _ANY_DIRECTION), rank)
+            is_line |= is_crease
+        prefers_b = b_is_over | (touching & (rank > 0))
+        return on_a | (is_line & ~prefers_b), on_b | (is_line & prefers_b)
 
     def _jumps(self) -> tuple[Array, Array]:
         """Whether a stands clear in front of b, and b in front of a.

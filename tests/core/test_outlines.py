@@ -65,6 +65,17 @@ def test_lines_are_as_wide_as_asked(width):
     assert ink(KINDS["step"][1], Outlines(width=width)).sum(1) == approx(width, abs=0.01)
 
 
+def test_lines_are_equally_thick_whichever_way_they_slope():
+    totals = []
+    for side in (1, -1):
+        ends = [(8 - 30 * side, -22, -1), (8 + 30 * side, 38, -1)]
+        both = [
+            plain.placed(plain.mesh([*ends, (x, 8, -1)], [(0, 1, 2)]), WHITE) for x in (-90, 90)
+        ]
+        totals.append(ink(both, replace(NONE, boundaries=True), samples=16)[3:13].sum())
+    assert totals == approx([10, 10], abs=0.5)
+
+
 def test_lines_are_coloured_anti_aliased_and_opaque():
     shape = plain.placed(plain.quad(-5, -5, 8.25, 30), WHITE)
     style = Outlines(width=3, color=(1, 0, 0))

@@ -61,8 +61,7 @@ class PHONG_OT_show_baked(bpy.types.Operator):
 
 
 class PHONG_OT_use_baked_materials(bpy.types.Operator):
-    """Swap in unlit materials that show the bake in any engine and carry it through glTF export.
-    Your own materials are kept, and bakes still read them"""
+    """Swap in unlit copies of the materials, which show the bake in any engine and in glTF"""
 
     bl_idname = "phong.use_baked_materials"
     bl_label = "Use Baked Materials"
@@ -93,8 +92,7 @@ class PHONG_OT_restore_materials(bpy.types.Operator):
 
 
 class PHONG_OT_subdivide_copy(bpy.types.Operator):
-    """Replace the selected objects with copies whose faces are small enough to hold the light.
-    The originals are hidden"""
+    """Hide the selected objects, and put in their place copies with faces small enough to bake"""
 
     bl_idname = "phong.subdivide_copy"
     bl_label = "Subdivide a Copy"

@@ -1,0 +1,25 @@
+"""Material previews. Blender's own set is lit for a path tracer, and burns out under ours."""
+
+from dataclasses import replace
+
+import numpy as np
+from mathutils import Vector
+
+from ..core.scene import Camera, Lamp, LampKind, Material, Scene
+
+# Strength, and the way to each sun as the camera sees it
+_SUNS = ((0.9, (-0.5, 0.6, 0.65)), (0.15, (0.85, -0.1, 0.5)))
+_FLOOR = Material(diffuse=(0.08, 0.08, 0.08), is_unlit=True)
+
+
+def staged_for_preview(scene: Scene, camera: Camera) -> Scene:
+    def sun(strength: float, direction: tuple[float, ...]) -> Lamp:
+        turn = np.array(Vector(direction).to_track_quat("Z", "Y").to_matrix().to_4x4())
+        color = (strength, strength, strength)
+        return Lamp(LampKind.SUN, camera.matrix @ turn, diffuse=color, specular=color)
+
+    instances = tuple(
+        replace(batch, materials=(_FLOOR,)) if batch.name == "Floor" else batch
+        for batch in scene.instances
+    )
+    return replace(scene, instances=instances, lamps=tuple(sun(*values) for values in _SUNS))
