@@ -3,6 +3,11 @@ import pytest
 
 import phong_shading
 from phong_shading.cli.loading import start_empty
+from phong_shading.extract.compat import exit_before_crash
+
+
+def pytest_sessionfinish(session, exitstatus):
+    session.config.add_cleanup(lambda: exit_before_crash(int(exitstatus)))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -28,6 +28,15 @@ def main(arguments: list[str] | None = None, program: str = "phong-shading") -> 
     return 0
 
 
+def run_as_program() -> int:
+    status = main()
+    if "bpy" in sys.modules:
+        from ..extract.compat import exit_before_crash
+
+        exit_before_crash(status)
+    return status
+
+
 def _fail(cause: str) -> int:
     print(f"error: {cause}", file=sys.stderr)
     return 1

@@ -1,6 +1,7 @@
 """All that differs between the Blender versions we support."""
 
 import atexit
+import os
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -67,6 +68,14 @@ def let_module_exit(unregister: Callable[[], None]) -> None:
 
     if not bpy.app.binary_path and bpy.app.version < (5, 1, 0):
         atexit.register(release)
+
+
+def exit_before_crash(status: int) -> None:
+    """End the process now under a bpy older than 4.5, which crashes on exit after a glTF export."""
+    if not bpy.app.binary_path and bpy.app.version < (4, 5, 0):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
 
 
 def eevee_id() -> str:

@@ -43,7 +43,9 @@ def model(folder):
     return saved(folder / "tête.obj")
 
 
-@pytest.mark.parametrize(("suffix", "size"), zip(EXPORTERS, (2, 0.01, 2, 900, 2, 40), strict=True))
+@pytest.mark.parametrize(
+    ("suffix", "size"), [*zip(EXPORTERS, (2, 0.01, 2, 900, 2, 40), strict=True)]
+)
 def test_a_bare_model_of_any_size_is_framed_and_lit(folder, suffix, size):
     primitive("monkey", size=size, location=(9 * size, 0, 0))
     output = folder / "une image.png"
@@ -211,6 +213,12 @@ def test_a_usage_error_is_one_line(capsys, arguments):
     with pytest.raises(SystemExit, match="2"):
         phong(*arguments.split())
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def test_the_program_exits_with_zero_after_a_gltf_export(model, folder):
+    code = "from phong_shading.cli import run_as_program; sys.exit(run_as_program())"
+    processes.script(code, "bake", model, "-o", folder / "a.glb")
+    assert len(exported.gltf(folder / "a.glb")[1]) == 2
 
 
 def test_the_demo_runs_in_a_fresh_process(tmp_path):
