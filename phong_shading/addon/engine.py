@@ -28,7 +28,6 @@ class PhongRenderEngine(bpy.types.RenderEngine):
             self.update_stats("", "Cancelled")
         except EXPECTED as error:
             self.error_set(message_for(error))
-            self.report({"ERROR"}, message_for(error))
 
     def update_render_passes(self, scene: Any = None, renderlayer: Any = None) -> None:
         final_render.announce_passes(self, scene, renderlayer)

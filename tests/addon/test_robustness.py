@@ -170,9 +170,10 @@ print("result:", json.dumps(said))
 
 
 def result_of(code, *arguments):
-    return json.loads(
-        processes.script(SET_UP + code, *arguments).stdout.split("result:")[1].splitlines()[0]
-    )
+    # Not by the exit status: after a refused render, the application's is 1.
+    done = processes.script(SET_UP + code, *arguments, check=False)
+    assert "result:" in done.stdout and done.returncode in (0, 1), done.stdout + done.stderr
+    return json.loads(done.stdout.split("result:")[1].splitlines()[0])
 
 
 def test_memory_is_flat_over_200_frames_and_50_enablings(tmp_path):
