@@ -27,7 +27,9 @@ class PhongRenderEngine(bpy.types.RenderEngine):
         except Cancelled:
             self.update_stats("", "Cancelled")
         except EXPECTED as error:
+            # The first stops an animation and sets the exit status; the second reaches a script.
             self.error_set(message_for(error))
+            self.report({"ERROR"}, message_for(error))
 
     def update_render_passes(self, scene: Any = None, renderlayer: Any = None) -> None:
         final_render.announce_passes(self, scene, renderlayer)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core import algebra
 from ..core.algebra import factored, number
-from ..core.maps import AttributeMap, Constant, Map, MaterialMaps, TextureMap
+from ..core.maps import AttributeMap, Constant, Map, MaterialMaps, TextureMap, leaves
 from ..core.scene import Color, Material, Shading, SpecularModel, Toon
 from ..core.texture import Filter, Sampler, Wrap
 from . import compat
@@ -59,6 +59,13 @@ def read_material(
         is_unlit=own.use_unlit,
         culls_back_faces=source.use_backface_culling,
     )
+
+
+def painted_attribute(source: Any) -> str | None:
+    """The colour attribute that the diffuse colour reads, if any; "" is the default one."""
+    diffuse = _look_of(source, lambda image: MISSING, Notices()).diffuse
+    painted = (leaf for leaf in leaves(diffuse) if isinstance(leaf, AttributeMap))
+    return next((leaf.name for leaf in painted if not leaf.reads_alpha), None)
 
 
 def toon_ramp_node(source: Any) -> Any:

@@ -99,6 +99,26 @@ def test_light_alone_keeps_the_texture_and_the_base_colour(level, tmp_path):
     assert tinted["pbrMetallicRoughness"]["baseColorFactor"] == approx([0.1, 0.6, 1, 1])
 
 
+@pytest.mark.parametrize("blend", ["REPLACE", "MULTIPLY"])
+def test_light_alone_is_multiplied_once_by_the_paint_that_a_material_shows(level, tmp_path, blend):
+    blender.paint(level, "Tint", (0.5, 0.25, 1, 1), "POINT")
+    nodes = Tree(level.data.materials[0])
+    nodes.principled({"Base Color": nodes.node("VertexColor", layer_name="Tint")})
+    path = export(tmp_path / "a.glb", "GLTF", content="LIGHT", blend=blend, source="Tint")
+    (_, painted), (_, other) = exported.gltf(path)[1]
+    assert painted[0] == approx((0.25, 0.125, 0.5, 1))
+    assert other[0, 0] == approx(0.5 if blend == "REPLACE" else 0.25)
+
+
+def test_a_skinned_mesh_takes_its_armature_along(level, tmp_path):
+    level.vertex_groups.new(name="Bone").add(range(6), 1, "ADD")
+    bpy.ops.object.armature_add()
+    level.parent = level.modifiers.new("Skin", "ARMATURE").object = bpy.context.object
+    blender.select(level)
+    assert exported.gltf(export(tmp_path / "a.glb", "GLTF"))[0]["skins"]
+    assert bpy.context.selected_objects == [level]
+
+
 def test_fbx_has_the_bake_as_its_only_layer(level, tmp_path):
     (palette,) = exported.fbx_layers(export(tmp_path / "a.fbx", "FBX"))
     assert np.sort(palette[:, :3], axis=0) == approx(

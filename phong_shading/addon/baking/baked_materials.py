@@ -19,6 +19,12 @@ def baked_attribute(obj: Any) -> str:
     raise PhongError(f"'{obj.name}' has no colour attribute: bake it first")
 
 
+def own_material(material: Any) -> Any:
+    """The user's material behind a stand-in; any other is its own."""
+    is_stand_in = material is not None and material.phong.is_baked
+    return material.phong.source_material if is_stand_in else material
+
+
 def use_baked_materials(objects: list[Any]) -> None:
     names = {obj: baked_attribute(obj) for obj in objects}
     restore_materials(objects)

@@ -12,11 +12,13 @@ import numpy as np
 
 from ...core.color import ColorSpace
 from ...core.errors import PhongError, last_line
-from ...extract.meshes import read
+from ...extract.materials import painted_attribute
+from ...extract.meshes import default_color_name, read, read_mesh
+from ...extract.notices import Notices
 from ..capture import temporarily
 from ..files import written_whole
-from .attributes import Layout, write
-from .baked_materials import baked_attribute, use_baked_materials
+from .attributes import Layout, corner_colors, write
+from .baked_materials import baked_attribute, own_material, use_baked_materials
 
 EXTENSIONS = {"GLTF": ".glb", "FBX": ".fbx", "PLY": ".ply"}
 _OWN_GLTF_ATTRIBUTE = "_PHONG_BAKE"
@@ -27,7 +29,11 @@ def export_baked(objects: list[Any], path: Path, encoding: str) -> None:
     exporter = {".glb": _gltf, ".fbx": _fbx, ".ply": _ply}.get(path.suffix.lower())
     if exporter is None:
         raise PhongError(f"Cannot export '{path.name}': end the name with .glb, .fbx or .ply")
-    with _only_the_bake(objects), written_whole(path) as scratch:
+    with (
+        _only_the_bake(objects, exporter is _gltf),
+        _with_their_rigs(objects),
+        written_whole(path) as scratch,
+    ):
         try:
             exporter(objects, scratch, encoding)
         except RuntimeError as error:
@@ -95,8 +101,43 @@ def _gltf(objects: list[Any], path: Path, encoding: str) -> None:
     path.write_bytes(header + text + buffers)
 
 
+def _multiply_by_paint(obj: Any, data: Any, name: str) -> None:
+    """glTF has one colour layer to multiply by, so it must hold both the light and the paint."""
+    mesh, colors = read_mesh(data, obj.name, Notices()), data.color_attributes
+    slots = mesh.face_slot.clip(0, len(obj.material_slots) - 1)[mesh.corner_face]
+    baked = corner_colors(colors[name], mesh)
+    for number, slot in enumerate(obj.material_slots):
+        material = own_material(slot.material)
+        paint = material and painted_attribute(material)
+        paint = default_color_name(data) if paint == "" else paint
+        if paint is not None and paint in colors and paint not in (name, data.phong.baked_source):
+            baked[:3] *= np.where(slots == number, corner_colors(colors[paint], mesh)[:3], 1)
+    write(data, name, Layout("CORNER", "FLOAT_COLOR"), baked.T, False)
+
+
 @contextmanager
-def _only_the_bake(objects: list[Any]) -> Iterator[None]:
+def _with_their_rigs(objects: list[Any]) -> Iterator[None]:
+    """Select armatures and parent empties for a while, so that skins and animation come along."""
+    rigs = {obj.find_armature() for obj in objects}
+    for obj in [*objects, *filter(None, rigs)]:
+        while obj := obj.parent:
+            rigs.add(obj)
+    added = [
+        r
+        for r in rigs
+        if r and r.type in ("ARMATURE", "EMPTY") and r.visible_get() and not r.select_get()
+    ]
+    for rig in added:
+        rig.select_set(True)
+    try:
+        yield
+    finally:
+        for rig in added:
+            rig.select_set(False)
+
+
+@contextmanager
+def _only_the_bake(objects: list[Any], keeps_paint: bool) -> Iterator[None]:
     """Give the objects, for a while, copies of their meshes with no other colour attribute.
 
     Game engines read the first colour layer alone, and each exporter orders them its own way.
@@ -112,6 +153,8 @@ def _only_the_bake(objects: list[Any]) -> Iterator[None]:
                     undo.enter_context(temporarily(slot.material, use_fake_user=True))
             data = obj.data.copy()
             undo.callback(bpy.data.meshes.remove, data)
+            if keeps_paint and data.phong.baked_content != "COLOR" and len(data.polygons):
+                _multiply_by_paint(obj, data, name)
             colors = data.color_attributes
             for other in [attribute.name for attribute in colors if attribute.name != name]:
                 colors.remove(colors[other])

@@ -17,6 +17,7 @@ from ...extract.meshes import Layers, read
 from ...extract.notices import Notices
 from ...extract.scene import SceneReader
 from ..capture import temporarily, with_render_depsgraph
+from .baked_materials import own_material
 
 _KEEP_TOPOLOGY = frozenset(
     "ARMATURE CAST CLOTH CORRECTIVE_SMOOTH CURVE DATA_TRANSFER DISPLACE HOOK LAPLACIANDEFORM "
@@ -28,10 +29,7 @@ _KEEP_TOPOLOGY = frozenset(
 
 class BakeReader(SceneReader):
     def substitute(self, material: Any) -> Any:
-        """A material that shows an earlier bake stands for the one that it replaced."""
-        if material is not None and material.phong.is_baked:
-            return material.phong.source_material
-        return material
+        return own_material(material)
 
 
 @dataclass

@@ -120,6 +120,7 @@ class VertexJob:
             leaves = [leaf for m in target.instances.materials for leaf in m.maps.leaves()]
             attributes.write(obj.data, self._name, layout, values, AttributeMap("") not in leaves)
             obj.data.phong.baked_attribute = self._name
+            obj.data.phong.baked_source = self._request.source * (self._request.blend != "REPLACE")
             obj.data.phong.baked_content = self._options.content.name
         for name in made_single:
             self.notices.add("Made single-user, so that each has its own light: {}", name)

@@ -192,6 +192,9 @@ class PHONG_PG_mesh(bpy.types.PropertyGroup):
     baked_attribute: StringProperty(
         name="Baked Attribute", description="The attribute that the last bake wrote"
     )
+    baked_source: StringProperty(
+        name="Baked Source", description="The attribute that the last bake was combined with"
+    )
     baked_content: EnumProperty(
         name="Baked Content", description="What the last bake wrote", items=CONTENTS, options=set()
     )
