@@ -36,6 +36,7 @@ class Mesh:
     colors: dict[str, Array] = field(default_factory=dict)  # linear RGBA
     tangents: dict[str, Array] = field(default_factory=dict)  # x, y, z, bitangent sign
     marked_corners: Array | None = None  # (C,) bool: the edge to the next corner is marked
+    has_custom_normals: bool = True  # if so, they may point anywhere, even into the surface
 
     @property
     def triangle_count(self) -> int:

@@ -144,8 +144,7 @@ def starts_on_surface(
     positions = [(p - tracer.origin).astype(np.float32) for p in triangles.positions]
     side = np.where(surface.is_back & settings.use_two_sided, np.float32(-1), np.float32(1))
     normals = [n * side for n in triangles.normals]
-    plane_normal = triangles.plane_normal.astype(np.float32)
-    plane_normal *= np.where(dot(plane_normal, normals[0] + normals[1] + normals[2]) < 0, -1, 1)
+    plane_normal = triangles.plane_normal.astype(np.float32) * side
     clearance = plane_normal * bias[triangles.instance]
     weights = surface.true_weights
     start = surface.interpolate([p + clearance for p in positions], weights)

@@ -31,7 +31,7 @@ class Sites(Protocol):
 
     @property
     def up(self) -> Array:
-        """(3, n): straight off the faces, on the side of `normal`."""
+        """(3, n): straight off the faces, on the side that is lit."""
 
     def ray_start(self, bias: Array) -> Array:
         """(3, n) float64, world."""
@@ -76,18 +76,20 @@ class SiteNeighbours:
     def _find_bearings(self, sites: Array) -> Array:
         """(6, sites), object space: from a rim, the way into the faces, and their mean normal.
 
-        Where faces close round a site, there is no way in, and its own normal serves.
+        Where faces close round a site there is no way in, and a normal that is not custom serves.
         """
         world = self.world
-        near_rim = np.flatnonzero(self.is_on_rim[sites].any(0))
-        corners = gather(world.triangles, near_rim)
+        is_wanted = self.is_on_rim | any(mesh.has_custom_normals for mesh in world.meshes)
+        around = np.flatnonzero(is_wanted[sites].any(0))
+        corners = gather(world.triangles, around)
         a, b, c = (gather(world.positions, world.corner_vertex[row]) for row in corners)
         edges = [normalize(b - a), normalize(c - b), normalize(a - c)]
         up = normalize(cross(edges[0], edges[1]))
         at_corners = np.hstack([np.vstack([edges[i] - edges[i - 1], up]) for i in range(3)])
         bearings = np.vstack([np.zeros_like(world.normals), world.normals])
-        rim = np.flatnonzero(self.is_on_rim)
-        bearings[:, rim] = sum_by(gather(sites, near_rim).ravel(), at_corners, self._count)[:, rim]
+        summed = sum_by(gather(sites, around).ravel(), at_corners, self._count)
+        np.copyto(bearings[:3], summed[:3], where=self.is_on_rim)
+        np.copyto(bearings[3:], summed[3:], where=is_wanted)
         return bearings
 
     def triangles_at(self, site: Array) -> tuple[Array, Array, Array]:
@@ -103,7 +105,7 @@ class CornerSites:
         self, neighbours: SiteNeighbours, instance: Array, corner: Array, side: Array
     ) -> None:
         world = neighbours.world
-        self._neighbours, self._corner = neighbours, corner
+        self._neighbours, self._corner, self._side = neighbours, corner, side
         self.instance = instance
         self.position = world.corner_positions(instance, corner)
         self.normal = world.corner_normals(instance, corner) * side
@@ -116,8 +118,7 @@ class CornerSites:
     @cached_property
     def up(self) -> Array:
         matrices = gather_or_share(self._neighbours.world.normal_matrices, self.instance)
-        up = normalize(transform(matrices, self._bearings[3:]))
-        return up * np.where(dot(up, self.normal) < 0, np.float32(-1), np.float32(1))
+        return normalize(transform(matrices, self._bearings[3:])) * self._side
 
     def ray_start(self, bias: Array) -> Array:
         axes = gather_or_share(self._neighbours.world.matrices[:, :3], self.instance)

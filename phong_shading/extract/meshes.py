@@ -79,6 +79,7 @@ def read_mesh(source: Any, name: str, notices: Notices) -> Mesh:
         triangle_face=read(source.loop_triangle_polygons, "value", np.int32),
         normals=_finite(normals),
         corner_site=corner_site,
+        has_custom_normals=source.has_custom_normals,
     )
     sound = without_bad_vertices(mesh)
     if sound is not mesh:

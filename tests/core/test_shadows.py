@@ -109,6 +109,16 @@ def test_custom_normals_do_not_put_rays_under_their_own_face(shading, seed):
     assert found[Pass.SHADOW] == approx(1)
 
 
+@pytest.mark.parametrize("shading", Shading)
+def test_normals_that_point_into_the_surface_give_no_acne(shading):
+    points = [(x, y, -10) for y in (-5, 0.2, 5) for x in (-5, 4, 13)]
+    faces = [np.add((0, 1, 4, 3), first) for first in (0, 1, 3, 4)]
+    sheet = plain.placed(plain.mesh(points, faces, [(0.96, 0, -0.28)] * 9), WHITE)
+    options = {"shading": shading, "use_shadows": True, "use_flat_corner": True}
+    scene = plain.scene_of([sheet], plain.pixel_camera(8, 1), [plain.sun((0.8, 0, 0.6))], **options)
+    assert plain.picture(scene)[..., 0] == approx(0.6, abs=1e-5)
+
+
 def test_a_mesh_handed_to_embree_in_pieces_gives_the_same_picture(monkeypatch):
     scene = plain.random_scene(2, shading=Shading.GOURAUD, use_shadows=True)
     glass = replace(scene.instances[1], materials=(Material(alpha=0.5),))
