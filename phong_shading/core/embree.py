@@ -5,12 +5,11 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from .embree_upload import upload
 from .errors import PhongError
-from .indexing import compact
 from .vectors import Array
 
 _NO_SIZE = 1e-15
-_TRIANGLES_AT_ONCE = 1 << 16
 
 
 def is_available() -> bool:
@@ -29,21 +28,13 @@ class EmbreeIntersector:
                 "or the one without wheels"
             ) from error
         self._scene = rtcore_scene.EmbreeScene(robust=True)
-        # embreex copies a number at a time with the GIL held. In pieces, Blender's window stays
-        # alive meanwhile, and cancelling is prompt.
-        for start in range(0, len(triangles), _TRIANGLES_AT_ONCE):
-            check()
-            piece = triangles[start : start + _TRIANGLES_AT_ONCE]
-            lowest = piece.min()
-            used, numbers = compact(piece.ravel() - lowest, int(piece.max() - lowest) + 1)
-            mesh_construction.TriangleMesh(
-                self._scene, vertices[used + lowest], numbers.reshape(-1, 3)
-            )
-        self._is_in_pieces = len(triangles) > _TRIANGLES_AT_ONCE
+        check()
+        if not upload(self._scene, vertices, triangles):
+            mesh_construction.TriangleMesh(self._scene, vertices, triangles)
         self._build(vertices[triangles[:: len(triangles) // 256 + 1]].astype(np.float64))
 
     def _build(self, corners: Array) -> None:
-        """The first query builds the hierarchy, which must happen before threads share it.
+        """A first query builds the hierarchy if need be, before any threads share it.
 
         Out of memory, Embree only prints a line and then misses everything, so this query aims at
         triangles that it cannot miss.
@@ -63,12 +54,4 @@ class EmbreeIntersector:
         return self._scene.run(origins, directions, distances.copy(), query="OCCLUDED") >= 0
 
     def first_hit(self, origins: Array, directions: Array, distances: Array) -> Array:
-        if not self._is_in_pieces:
-            return self._scene.run(origins, directions, distances.copy(), query="INTERSECT")
-        # Only the full report says which piece was hit, and it is slower: so just for the hits.
-        numbers = np.full(len(origins), -1)
-        struck = np.flatnonzero(self.any_hit(origins, directions, distances))
-        report = self._scene.run(origins[struck], directions[struck], distances[struck], output=1)
-        number = report["geomID"].astype(int) * _TRIANGLES_AT_ONCE + report["primID"]
-        numbers[struck] = np.where(report["geomID"] < 0, -1, number)
-        return numbers
+        return self._scene.run(origins, directions, distances.copy(), query="INTERSECT")

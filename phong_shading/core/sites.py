@@ -55,10 +55,8 @@ class SiteNeighbours:
                 sites = gather(self.world.corner_site, self.world.triangles.ravel())
                 sites = sites.astype(np.intp).reshape(3, -1)
                 self._starts = starts_of(np.bincount(sites.ravel(), minlength=self._count))
-                # Sorting the places along with the sites is several times faster than argsort.
-                self._order = np.sort((sites.ravel() << 32) | np.arange(sites.size)).astype(
-                    np.int32
-                )
+                # The stable sort is also the fastest here: a mesh's sites come in long runs.
+                self._order = np.argsort(sites.ravel(), kind="stable").astype(np.int32)
                 self.is_on_rim = self._find_rims(sites)
                 self.bearings = self._find_bearings(sites)
 

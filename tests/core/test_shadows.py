@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from embreex import rtcore_scene
 from pytest import approx
 
 from phong_shading.core import embree
+from phong_shading.core.embree_upload import upload
 from phong_shading.core.film import Pass
 from phong_shading.core.maps import MaterialMaps, TextureMap
 from phong_shading.core.rays import Remembered
@@ -119,12 +121,33 @@ def test_normals_that_point_into_the_surface_give_no_acne(shading):
     assert plain.picture(scene)[..., 0] == approx(0.6, abs=1e-5)
 
 
-def test_a_mesh_handed_to_embree_in_pieces_gives_the_same_picture(monkeypatch):
+def test_a_mesh_reaches_embree_as_blocks_of_memory():
+    scene = rtcore_scene.EmbreeScene()
+    vertices = np.array([(0, 0, 0), (1, 0, 0), (0, 1, 0), (1, 1, 0)])
+    assert upload(scene, vertices, np.array([(0, 1, 2), (1, 3, 2)]))
+    origins = np.array([(0.2, 0.2, 1), (0.8, 0.8, 1), (2, 2, 1)], np.float32)
+    assert scene.run(origins, np.array([(0, 0, -1)] * 3, np.float32)).tolist() == [0, 1, -1]
+
+
+def test_a_scene_object_of_unknown_layout_is_left_alone():
+    class SameSize:
+        __slots__ = ("a", "b", "is_committed")
+
+    class Smaller:
+        __slots__ = ("is_committed",)
+
+    for scene in (SameSize(), Smaller()):
+        scene.is_committed = 0
+        assert not upload(scene, np.eye(3), np.array([(0, 1, 2)]))
+        assert scene.is_committed == 0
+
+
+def test_a_mesh_copied_by_embreex_itself_gives_the_same_picture(monkeypatch):
     scene = plain.random_scene(2, shading=Shading.GOURAUD, use_shadows=True)
     glass = replace(scene.instances[1], materials=(Material(alpha=0.5),))
     scene = replace(scene, instances=(scene.instances[0], glass, *scene.instances[2:]))
     whole = plain.picture(scene)
-    monkeypatch.setattr(embree, "_TRIANGLES_AT_ONCE", 7)
+    monkeypatch.setattr(embree, "upload", lambda *arguments: False)
     assert plain.picture(scene) == approx(whole, abs=1e-6)
 
 
