@@ -4,6 +4,7 @@ The test only ever drops a triangle that would lose at every sample, so no pictu
 """
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,10 +14,14 @@ from .vectors import Array
 
 # Sides of the squares over which the farthest depth is known; each at most twice the one before
 _WINDOWS = np.array([1, 2, 3, 4, 6, 8, 12, 20, 32])
+_LEVEL_OF_SIDE = np.searchsorted(_WINDOWS, np.arange(_WINDOWS[-1] + 2))
 # Testing pays when there are this many samples of work to each pixel of the box. Setting a
 # triangle up is like covering some pixels more.
-_LEAST_WORTH_TESTING = 5
+_LEAST_WORTH_TESTING = 8
 _SET_UP_COST = 20
+# Thinner slabs hide more of each other, but each test takes a few passes over the box.
+_SLABS_PER_ROOT_OF_WORK = 0.35
+_MOST_SLABS = 8
 _MARGIN = np.float32(1.00001)
 
 
@@ -48,34 +53,44 @@ def front_to_back(
 
     `farthest` gives the least nearness now in each pixel, (height, width).
     """
-    if (
-        bounds.area[chosen] + _SET_UP_COST
-    ).sum() * bounds.samples <= _LEAST_WORTH_TESTING * bounds.box.area:
+    work = (bounds.area[chosen] + _SET_UP_COST).sum() * bounds.samples / bounds.box.area
+    if work <= _LEAST_WORTH_TESTING:
         yield chosen
         return
     x, y = corners[0], corners[1]
     is_clockwise = ((x[1] - x[0]) * (y[2] - y[0]) < (x[2] - x[0]) * (y[1] - y[0]))[chosen]
-    depth = bounds.nearest[chosen]
-    is_far = depth > np.median(depth[:: len(depth) // 256 + 1])
-    yield chosen[np.flatnonzero(~(is_clockwise | is_far))]
-    for batch in (~is_clockwise & is_far, is_clockwise):
-        some = chosen[np.flatnonzero(batch)]
-        yield some[np.flatnonzero(_may_show(some, bounds, keys, farthest()))]
+    fronts, backs = chosen[np.flatnonzero(~is_clockwise)], chosen[np.flatnonzero(is_clockwise)]
+    count = int(np.clip(_SLABS_PER_ROOT_OF_WORK * work**0.5, 2, _MOST_SLABS))
+    nearest, *others = _slabs(fronts, bounds.nearest[fronts], count)
+    yield nearest
+    for some in (*others, backs):
+        if len(some):
+            yield some[np.flatnonzero(_may_show(some, bounds, keys, farthest()))]
+
+
+def _slabs(triangles: Array, depth: Array, count: int) -> list[Array]:
+    """About equal shares of the triangles, from near to far."""
+    if not len(triangles):
+        return [triangles]
+    sample = np.sort(depth[:: len(depth) // 256 + 1])
+    cuts = [-np.inf, *sample[np.arange(1, count) * len(sample) // count], np.inf]
+    return [triangles[np.flatnonzero((depth > a) & (depth <= b))] for a, b in pairwise(cuts)]
 
 
 def _may_show(some: Array, bounds: Bounds, keys: DepthKeys, farthest: Array) -> Array:
+    x0, y0, x1, y1 = (side[some] for side in (bounds.x0, bounds.y0, bounds.x1, bounds.y1))
+    level = _LEVEL_OF_SIDE[np.maximum(x1 - x0, y1 - y0).clip(0, _WINDOWS[-1] + 1)]
+    left, bottom = x0.min(), y0.min()
+    farthest = farthest[bottom : y1.max(), left : x1.max()]
     height, width = farthest.shape
     # One level a window, and a last one for larger triangles, behind which nothing is hidden.
     levels = np.empty((len(_WINDOWS) + 1, height + 1, width + 1), np.float32)
     levels[0], levels[-1] = np.inf, 0
     levels[0, :-1, :-1] = farthest
-    for level, step in enumerate(np.diff(_WINDOWS).tolist()):
-        tall = levels[level].copy()
-        np.minimum(levels[level, :-step], levels[level, step:], out=tall[:-step])
-        levels[level + 1, :, -step:] = tall[:, -step:]
-        np.minimum(tall[:, :-step], tall[:, step:], out=levels[level + 1, :, :-step])
-    x0, y0 = bounds.x0[some], bounds.y0[some]
-    side = np.maximum(bounds.x1[some] - x0, bounds.y1[some] - y0)
-    level = np.searchsorted(_WINDOWS, np.arange(max(height, width) + 1))[side.clip(0)]
-    behind = levels.ravel()[(level * (height + 1) + y0) * (width + 1) + x0]
+    for lower, step in enumerate(np.diff(_WINDOWS)[: level.max()].tolist()):
+        tall = levels[lower].copy()
+        np.minimum(levels[lower, :-step], levels[lower, step:], out=tall[:-step])
+        levels[lower + 1, :, -step:] = tall[:, -step:]
+        np.minimum(tall[:, :-step], tall[:, step:], out=levels[lower + 1, :, :-step])
+    behind = levels.ravel()[(level * (height + 1) + (y0 - bottom)) * (width + 1) + (x0 - left)]
     return keys.nearness(keys.planar(bounds.nearest[some])) * _MARGIN >= behind
