@@ -3,55 +3,48 @@
 import json
 import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from itertools import product
 from pathlib import Path
 
 from tests.support.display import in_window
 
 from .case import Case, Measured, measure
 
-Measure = Callable[[Case], Measured]
 Rows = Iterator[list[str]]
 PROPS = Case("props")
+SCENES = ("props", "dense", "scatter")
 
 
 def _time(measured: Measured) -> str:
     return f"{measured.seconds:.2f} s"
 
 
-def _above_blender(run: Measure, case: Case) -> float:
-    floor = Case(case.scene, "blank", instances=case.instances, percent=case.percent)
-    return run(case).megabytes - run(floor).megabytes
+def _blank(case: Case) -> Case:
+    return Case(case.scene, "blank", instances=case.instances, percent=case.percent)
 
 
-def engines(run: Measure, options: Namespace) -> Rows:
-    peers = {
-        "Workbench": "workbench",
-        "Cycles": "cycles",
-        **({"EEVEE": "eevee"} if options.eevee else {}),
-    }
+def engines(options: Namespace) -> Rows:
+    peers = {"Workbench": "workbench", "Cycles": "cycles"}
+    if options.eevee:
+        peers["EEVEE"] = "eevee"
     yield ["Scene", "Samples", "Ours", "First render", "Memory", *peers, "Blank engine", "Mesa"]
-    for scene in ("props", "dense", "scatter"):
-        for samples in (1, 8):
-            case = Case(scene, samples=samples)
-            ours = run(case)
-            row = [f"*{scene}*", str(samples), _time(ours), f"{ours.first:.2f} s"]
-            row.append(f"{_above_blender(run, case):.0f} MB")
-            for engine in peers.values():
-                peer = (
-                    run(replace(case, engine=engine))
-                    if samples == 1 or engine == "workbench"
-                    else None
-                )
-                row.append(f"{_time(peer)} ({peer.seconds / ours.seconds:.1f}×)" if peer else "")
-            floors = (run(Case(scene, engine)) for engine in ("blank", "mesa"))
-            yield row + [_time(floor) if samples == 1 else "" for floor in floors]
+    for scene, samples in product(SCENES, (1, 8)):
+        others = [*peers.values(), "blank", "mesa"] if samples == 1 else ["workbench", "blank"]
+        cases = [Case(scene, engine, samples) for engine in ("phong", *others)]
+        ours, *rest = measure(cases, options.repeats)
+        found = dict(zip(others, rest, strict=True))
+        cells = {engine: _time(theirs) for engine, theirs in found.items()}
+        for engine in found.keys() & peers.values():
+            cells[engine] += f" ({found[engine].seconds / ours.seconds:.1f}×)"
+        memory = f"{ours.megabytes - found['blank'].megabytes:.0f} MB"
+        row = [f"*{scene}*", str(samples), _time(ours), f"{ours.first:.2f} s", memory]
+        yield row + [cells.get(engine, "") for engine in (*peers.values(), "blank", "mesa")]
 
 
-def features(run: Measure, options: Namespace) -> Rows:
-    yield ["*props*, one sample", "Time", "Against", "Time", "Ratio"]
+def features(options: Namespace) -> Rows:
+    yield ["One sample", "Time", "Against", "Time", "Ratio"]
     pairs = [
         ("Hard shadows", replace(PROPS, shadows=True), "Cycles", Case("props", "cycles")),
         ("2048² texture, bilinear", replace(PROPS, texture_filter="BILINEAR"), "untextured", PROPS),
@@ -59,21 +52,24 @@ def features(run: Measure, options: Namespace) -> Rows:
         ("Gouraud", replace(PROPS, shading="GOURAUD"), "Phong", PROPS),
         ("Flat", replace(PROPS, shading="FLAT"), "Phong", PROPS),
     ]
-    for scene in ("props", "dense", "scatter"):
-        case = Case(scene, threads=2)
-        pairs.append((f"One thread, *{scene}*", replace(case, threads=1), "two threads", case))
-        if options.other_python:
-            other = Case(scene, python=options.other_python)
-            pairs.append((f"{run(other).versions}, *{scene}*", other, "this Blender", Case(scene)))
+    pairs += [("One thread", Case(s, threads=1), "two", Case(s, threads=2)) for s in SCENES]
+    if options.other_python:
+        pairs += [("", Case(s, python=options.other_python), "", Case(s)) for s in SCENES]
     for label, case, other_label, other in pairs:
-        ratio = run(case).seconds / run(other).seconds
-        yield [label, _time(run(case)), other_label, _time(run(other)), f"{ratio:.2f}"]
+        one, two = measure([case, other], options.repeats)
+        yield [
+            f"*{case.scene}*: {label or one.versions}",
+            _time(one),
+            other_label or two.versions,
+            _time(two),
+            f"{one.seconds / two.seconds:.2f}",
+        ]
 
 
-def scaling(run: Measure, options: Namespace) -> Rows:
+def scaling(options: Namespace) -> Rows:
     yield ["Growth", "Time", "Ratio", "Memory"]
     blended = replace(PROPS, layer_alpha=0.3)
-    for label, small, large in (
+    for label, *cases in (
         ("1M to 10M triangles", Case("dense"), Case("tenfold_dense")),
         ("10,000 to 100,000 instances", Case("scatter"), Case("scatter", instances=100_000)),
         ("3 to 30 lamps", PROPS, replace(PROPS, extra_lamps=27)),
@@ -81,12 +77,18 @@ def scaling(run: Measure, options: Namespace) -> Rows:
         ("3 to 30 opaque layers", replace(PROPS, layers=3), replace(PROPS, layers=30)),
         ("3 to 30 blended layers", replace(blended, layers=3), replace(blended, layers=30)),
     ):
-        memory = " to ".join(f"{_above_blender(run, case):.0f}" for case in (small, large))
-        ratio = run(large).seconds / run(small).seconds
-        yield [label, f"{_time(run(small))} to {_time(run(large))}", f"{ratio:.1f}", f"{memory} MB"]
+        small, large = both = measure(cases, options.repeats)
+        floors = measure([_blank(case) for case in cases], 1)
+        above = (ours.megabytes - floor.megabytes for ours, floor in zip(both, floors, strict=True))
+        yield [
+            label,
+            f"{_time(small)} to {_time(large)}",
+            f"{large.seconds / small.seconds:.1f}",
+            "{:.0f} to {:.0f} MB".format(*above),
+        ]
 
 
-def bakes(run: Measure, options: Namespace) -> Rows:
+def bakes(options: Namespace) -> Rows:
     yield ["*bake*", "Ours", "Cycles", "Cycles takes"]
     for label, case in (
         ("Direct light, no shadows", Case("bake", "phong_bake")),
@@ -94,11 +96,11 @@ def bakes(run: Measure, options: Namespace) -> Rows:
         ("The same again, geometry unchanged", Case("bake", "phong_rebake", shadows=True)),
         ("Occlusion, 64 samples", Case("bake", "phong_bake", samples=64)),
     ):
-        ours, theirs = run(case), run(Case("bake", "cycles_bake", case.samples))
+        ours, theirs = measure([case, Case("bake", "cycles_bake", case.samples)], options.repeats)
         yield [label, _time(ours), _time(theirs), f"{theirs.seconds / ours.seconds:.1f}×"]
 
 
-def viewport(run: Measure, options: Namespace) -> Rows:
+def viewport(options: Namespace) -> Rows:
     if "BLENDER" not in os.environ:
         yield ["The viewport is timed in the application: set BLENDER to its path"]
         return
@@ -120,11 +122,10 @@ def main() -> None:
     parser.add_argument("--eevee", action="store_true", help="time EEVEE too, which takes minutes")
     parser.add_argument("--other-python", help="one with bpy 4.2 and numpy 1.24, to compare")
     options = parser.parse_args()
-    run = cache(lambda case: measure(case, options.repeats))
-    print(f"{run(PROPS).versions}, {os.cpu_count()} cores")
+    print(f"{measure([_blank(PROPS)], 1)[0].versions}, {os.cpu_count()} cores")
     for name in options.only:
         print()
-        for number, row in enumerate(TABLES[name](run, options)):
+        for number, row in enumerate(TABLES[name](options)):
             print(f"| {' | '.join(row)} |", flush=True)
             if number == 0:
                 print("|---" * len(row) + "|")

@@ -1,15 +1,17 @@
-"""One measurement, in a process of its own so that its peak memory is its own."""
+"""Measuring cases. Each has a process of its own, so that its peak memory is its own."""
 
 import json
-import subprocess
 import sys
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
+from subprocess import PIPE, STDOUT, Popen
 from time import perf_counter
 
 _MARK = "measured:"
-_SLOW_SECONDS = 5
+_SLOW_SECONDS, _SLOW_REPEATS = 5, 3
 
 
 @dataclass(frozen=True)
@@ -31,25 +33,48 @@ class Case:
 
 @dataclass(frozen=True)
 class Measured:
-    first: float
     seconds: float
     megabytes: float  # the peak while working
     versions: str
+    first: float = 0.0
 
 
-def measure(case: Case, repeats: int) -> Measured:
-    command = [
-        case.python or sys.executable,
-        "-m",
-        __spec__.name,
-        json.dumps(asdict(case)),
-        str(repeats),
+class _Process:
+    """A prepared case, which does its work once each time that it is asked."""
+
+    def __init__(self, case: Case, stack: ExitStack) -> None:
+        command = [case.python or sys.executable, "-m", __spec__.name, json.dumps(asdict(case))]
+        self._case, root = case, Path(__file__).parent.parent
+        self._child = stack.enter_context(
+            Popen(command, stdin=PIPE, stdout=PIPE, stderr=STDOUT, text=True, cwd=root)
+        )
+        stack.callback(self._child.kill)
+
+    def run(self) -> Measured:
+        print(file=self._child.stdin, flush=True)
+        console = ""
+        for line in self._child.stdout:
+            if line.startswith(_MARK):
+                return Measured(**json.loads(line.removeprefix(_MARK)))
+            console += line
+        raise SystemExit(f"{self._case} failed:\n{console[-2000:]}")
+
+
+def measure(cases: Sequence[Case], repeats: int) -> list[Measured]:
+    """The cases take turns, so that a machine whose speed drifts treats them alike."""
+    with ExitStack() as stack:
+        processes, firsts = [], []
+        for case in cases:
+            processes.append(_Process(case, stack))
+            firsts.append(processes[-1].run().seconds)
+        # Software OpenGL is still compiling shaders during the second render.
+        slowest = max(process.run().seconds for process in processes)
+        rounds = min(repeats, _SLOW_REPEATS) if slowest > _SLOW_SECONDS else repeats
+        runs = [[process.run() for process in processes] for _ in range(rounds)]
+    return [
+        replace(own[-1], seconds=median(run.seconds for run in own), first=first)
+        for first, own in zip(firsts, zip(*runs, strict=True), strict=True)
     ]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parent.parent)
-    for line in done.stdout.splitlines():
-        if line.startswith(_MARK):
-            return Measured(**json.loads(line.removeprefix(_MARK)))
-    raise SystemExit(f"{case} failed:\n{done.stderr[-2000:]}")
 
 
 def prepare(case: Case):
@@ -81,28 +106,19 @@ def _peak_megabytes() -> float:
     return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
-def _run(case: Case, repeats: int) -> Measured:
+def _serve(case: Case) -> None:
     import bpy
     import numpy as np
 
     work = prepare(case)
-
-    def timed() -> float:
+    versions = f"Blender {bpy.app.version_string}, numpy {np.__version__}"
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak of building the scene
+    for _ in sys.stdin:
         start = perf_counter()
         work()
-        return perf_counter() - start
-
-    Path("/proc/self/clear_refs").write_text("5")  # forget the peak of building the scene
-    first = timed()
-    if first > 4 * _SLOW_SECONDS:
-        times = [timed()]
-    else:
-        # Software OpenGL is still compiling shaders during the second render.
-        times = [timed() for _ in range(2 if timed() > _SLOW_SECONDS else repeats)]
-    versions = f"Blender {bpy.app.version_string}, numpy {np.__version__}"
-    return Measured(first, median(times), _peak_megabytes(), versions)
+        result = Measured(perf_counter() - start, _peak_megabytes(), versions)
+        print(f"\n{_MARK}{json.dumps(asdict(result))}", flush=True)
 
 
 if __name__ == "__main__":
-    result = _run(Case(**json.loads(sys.argv[1])), int(sys.argv[2]))
-    print(f"\n{_MARK}{json.dumps(asdict(result))}", flush=True)
+    _serve(Case(**json.loads(sys.argv[1])))
