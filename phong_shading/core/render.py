@@ -31,6 +31,7 @@ _TILE_AREAS = (1 << 13, 180_000)
 _TILES_PER_THREAD = 4
 _USUAL_TILE_TRIANGLES = 120_000
 _MOST_TILE_TRIANGLES = 400_000
+_ANTI_ALIASED_TRIANGLE_COST = 1.6  # in memory: more of them show, in more fragments
 _SMALLEST_TILE = 16
 _FRAGMENTS_AT_ONCE = 200_000
 _STEP_THRESHOLD = 0.5
@@ -135,7 +136,8 @@ class Renderer:
     def _draw(self, box: Box, numbers: Array) -> list[Tile]:
         self._workers.check()
         may_split = max(box.width, box.height) > _SMALLEST_TILE
-        if not (may_split and len(numbers) > _MOST_TILE_TRIANGLES):
+        cost = _ANTI_ALIASED_TRIANGLE_COST if self.scene.settings.samples > 1 else 1
+        if not (may_split and len(numbers) * cost > _MOST_TILE_TRIANGLES):
             try:
                 return [self.develop(box, self._expose(box, numbers, may_split))]
             except TooManyLayers:
