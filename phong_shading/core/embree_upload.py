@@ -1,7 +1,7 @@
 """Handing a mesh to an embreex scene as two blocks of memory, through Embree's C interface.
 
-embreex itself copies a number at a time with the GIL held, which takes longer than building the
-hierarchy and casting a bake's rays together, and freezes Blender's window meanwhile.
+embreex itself copies a number at a time with the GIL held, which takes about as long as building
+the hierarchy and casting a bake's shadow rays together, and freezes Blender's window meanwhile.
 """
 
 import ctypes
