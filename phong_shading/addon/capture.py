@@ -5,8 +5,8 @@ render's dependency graph only to an engine. So a tiny render is started, and ou
 graph on and draws nothing.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from ..core.scene import Scene
 from ..extract.cameras import picture_size, read_camera
 from ..extract.notices import Notices
 from ..extract.scene import SceneReader
+from .restoring import temporarily, unkeyed_values_kept
 
 ENGINE_ID = "PHONG_SHADING"
 Result = TypeVar("Result")
@@ -44,20 +45,6 @@ def hand_over(depsgraph: Any) -> bool:
     return True
 
 
-@contextmanager
-def temporarily(owner: Any, **values: Any) -> Iterator[None]:
-    changed = {
-        name: getattr(owner, name) for name, new in values.items() if getattr(owner, name) != new
-    }
-    try:
-        for name in changed:
-            setattr(owner, name, values[name])
-        yield
-    finally:
-        for name, old in reversed(changed.items()):
-            setattr(owner, name, old)
-
-
 def with_render_depsgraph(
     context: Any, read: Callable[[Any], Result], extra_objects: tuple[Any, ...] = ()
 ) -> Result:
@@ -76,7 +63,7 @@ def with_render_depsgraph(
         except Exception as error:  # raised again below, on the operator's side of the render
             errors.append(error)
 
-    with ExitStack() as undo:
+    with unkeyed_values_kept(context), ExitStack() as undo:
         stage = _stage(context.scene, extra_objects, undo)
         _waiting.append(receive)
         undo.callback(_waiting.clear)

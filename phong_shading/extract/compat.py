@@ -88,3 +88,11 @@ def choose_file_format(image_settings: Any, file_format: str) -> None:
         is_multilayer = file_format == "OPEN_EXR_MULTILAYER"
         image_settings.media_type = "MULTI_LAYER_IMAGE" if is_multilayer else "IMAGE"
     image_settings.file_format = file_format
+
+
+def curves_of(action: Any) -> list[Any]:
+    """All of an action's F-curves, which lie in layers since 4.4."""
+    if not getattr(action, "layers", None):
+        return list(getattr(action, "fcurves", ()))
+    strips = (strip for layer in action.layers for strip in layer.strips)
+    return [curve for strip in strips for bag in strip.channelbags for curve in bag.fcurves]

@@ -6,7 +6,7 @@ import pytest
 
 from phong_shading import cli
 from phong_shading.addon import files
-from phong_shading.addon.capture import temporarily
+from phong_shading.addon.restoring import temporarily
 from support import blender, exported, processes
 from support.blender import assign, primitive
 

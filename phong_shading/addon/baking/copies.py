@@ -10,7 +10,10 @@ import numpy as np
 from ...core.indexing import gather
 from ...core.vectors import Array, length
 from ...extract.meshes import read
-from ..capture import temporarily, with_render_depsgraph
+from ...extract.notices import Notices
+from ..capture import with_render_depsgraph
+from ..restoring import temporarily
+from .mesh_copies import detach, editing, elements, overlapping_faces, sound_copy
 
 MOST_FACES = 500_000
 
@@ -50,28 +53,41 @@ def applied_meshes(context: Any, objects: list[Any]) -> dict[Any, Any]:
         return with_render_depsgraph(context, convert, tuple(objects))
 
 
-def subdivided(obj: Any, longest_edge: float) -> tuple[Any, bool]:
-    """A new mesh whose edges are halved until short enough, and whether that was reached."""
-    data = obj.data.copy()
-    axes = np.array(obj.matrix_world)[:3, :3]
-    editable: Any = bmesh.new()
-    editable.from_mesh(data)
+def subdivided(objects: list[Any], longest_edge: float, notices: Notices) -> dict[Any, Any]:
+    """New meshes, whose edges are halved until short enough. The caller uses or removes them."""
+    made = {}
     try:
+        for obj in objects:
+            made[obj] = sound_copy(obj.data, obj.name, notices)
+            _subdivide(made[obj], obj, longest_edge, notices)
+    except BaseException:
+        bpy.data.batch_remove(list(made.values()))
+        raise
+    return made
+
+
+def _subdivide(data: Any, obj: Any, longest_edge: float, notices: Notices) -> None:
+    axes = np.array(obj.matrix_world)[:3, :3]
+    if not len(data.polygons):
+        return
+    with editing(data) as editable:
         _split_large_ngons(editable, data, _edge_lengths(data, axes) > longest_edge)
-        while True:
-            editable.to_mesh(data)
-            long_edges = np.flatnonzero(_edge_lengths(data, axes) > longest_edge * 1.0001)
-            if not len(long_edges) or len(data.polygons) + 2 * len(long_edges) > MOST_FACES:
-                return data, not len(long_edges)
+    while True:
+        detach(data, overlapping_faces)
+        long_edges = np.flatnonzero(_edge_lengths(data, axes) > longest_edge * 1.0001)
+        if not len(long_edges):
+            return
+        if len(data.polygons) + 2 * len(long_edges) > MOST_FACES:
+            notices.add(f"{{}} stopped at {MOST_FACES:,} faces: raise Longest Edge", obj.name)
+            return
+        with editing(data) as editable:
             bmesh.ops.subdivide_edges(
                 editable,
-                edges=_elements(editable.edges, long_edges),
+                edges=elements(editable.edges, long_edges),
                 cuts=1,
                 use_grid_fill=True,
                 use_single_edge=True,
             )
-    finally:
-        editable.free()
 
 
 def _edge_lengths(data: Any, axes: Array) -> Array:
@@ -88,9 +104,4 @@ def _split_large_ngons(editable: Any, data: Any, is_long: Array) -> None:
     )
     sides = np.diff(starts, append=len(data.loops))
     chosen = np.flatnonzero((sides > 4) & (has_long_edge | (sides > 8)))
-    bmesh.ops.triangulate(editable, faces=_elements(editable.faces, chosen))
-
-
-def _elements(sequence: Any, numbers: Array) -> list[Any]:
-    sequence.ensure_lookup_table()
-    return list(map(sequence.__getitem__, numbers.tolist()))
+    bmesh.ops.triangulate(editable, faces=elements(editable.faces, chosen))

@@ -15,23 +15,27 @@ from ...core.errors import PhongError, last_line
 from ...extract.materials import painted_attribute
 from ...extract.meshes import default_color_name, read, read_mesh
 from ...extract.notices import Notices
-from ..capture import temporarily
 from ..files import written_whole
+from ..restoring import poses_kept, temporarily
 from .attributes import Layout, corner_colors, write
 from .baked_materials import baked_attribute, own_material, use_baked_materials
+from .safekeeping import stand_in_meshes
 
 EXTENSIONS = {"GLTF": ".glb", "FBX": ".fbx", "PLY": ".ply"}
 _OWN_GLTF_ATTRIBUTE = "_PHONG_BAKE"
 
 
-def export_baked(objects: list[Any], path: Path, encoding: str) -> None:
+def export_baked(objects: list[Any], path: Path, encoding: str, notices: Notices) -> None:
     """`encoding` is SRGB or LINEAR, for FBX and PLY; glTF is always linear."""
     exporter = {".glb": _gltf, ".fbx": _fbx, ".ply": _ply}.get(path.suffix.lower())
     if exporter is None:
         raise PhongError(f"Cannot export '{path.name}': end the name with .glb, .fbx or .ply")
+    for obj in objects:
+        baked_attribute(obj)
     with (
-        _only_the_bake(objects, exporter is _gltf),
+        poses_kept(bpy.context),
         _with_their_rigs(objects),
+        _only_the_bake(objects, exporter is _gltf, notices),
         written_whole(path) as scratch,
     ):
         try:
@@ -137,7 +141,7 @@ def _with_their_rigs(objects: list[Any]) -> Iterator[None]:
 
 
 @contextmanager
-def _only_the_bake(objects: list[Any], keeps_paint: bool) -> Iterator[None]:
+def _only_the_bake(objects: list[Any], keeps_paint: bool, notices: Notices) -> Iterator[None]:
     """Give the objects, for a while, copies of their meshes with no other colour attribute.
 
     Game engines read the first colour layer alone, and each exporter orders them its own way.
@@ -145,19 +149,17 @@ def _only_the_bake(objects: list[Any], keeps_paint: bool) -> Iterator[None]:
     with ExitStack() as undo:
         materials_before = set(bpy.data.materials)
         undo.callback(lambda: bpy.data.batch_remove(set(bpy.data.materials) - materials_before))
+        undo.enter_context(stand_in_meshes(objects, notices))
         for obj in objects:
-            name = baked_attribute(obj)
+            name, data = baked_attribute(obj), obj.data
             for slot in (slot for slot in obj.material_slots if slot.link == "OBJECT"):
                 undo.callback(setattr, slot, "material", slot.material)
                 if slot.material is not None and slot.material.phong.is_baked:
                     undo.enter_context(temporarily(slot.material, use_fake_user=True))
-            data = obj.data.copy()
-            undo.callback(bpy.data.meshes.remove, data)
             if keeps_paint and data.phong.baked_content != "COLOR" and len(data.polygons):
                 _multiply_by_paint(obj, data, name)
             colors = data.color_attributes
             for other in [attribute.name for attribute in colors if attribute.name != name]:
                 colors.remove(colors[other])
             colors.active_color_name = colors.default_color_name = name
-            undo.enter_context(temporarily(obj, data=data))
         yield

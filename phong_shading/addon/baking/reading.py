@@ -16,7 +16,8 @@ from ...extract.cameras import read_viewer
 from ...extract.meshes import Layers, read
 from ...extract.notices import Notices
 from ...extract.scene import SceneReader
-from ..capture import temporarily, with_render_depsgraph
+from ..capture import with_render_depsgraph
+from ..restoring import temporarily
 from .baked_materials import own_material
 
 _KEEP_TOPOLOGY = frozenset(

@@ -7,6 +7,7 @@ import bpy
 from bpy.props import EnumProperty, FloatProperty, StringProperty
 
 from ...core.errors import PhongError
+from ...extract.notices import Notices
 from ..baking import copies
 from ..baking.baked_materials import baked_attribute, restore_materials, use_baked_materials
 from ..baking.export import EXTENSIONS, export_baked
@@ -109,13 +110,12 @@ class PHONG_OT_subdivide_copy(bpy.types.Operator):
     @reports_failure
     def execute(self, context: Any) -> set[str]:
         objects = [obj for obj in _changeable_meshes(context) if len(obj.data.polygons)]
+        notices = Notices()
         with object_mode(context):
-            for obj in objects:
-                data, is_fine = copies.subdivided(obj, self.edge_length)
+            for obj, data in copies.subdivided(objects, self.edge_length, notices).items():
                 copies.put_in_place_of(context, obj, data, "Subdivided")
-                if not is_fine:
-                    limit = f"{copies.MOST_FACES:,} faces"
-                    self.report({"WARNING"}, f"'{obj.name}' stopped at {limit}: raise Longest Edge")
+        for warning in notices:
+            self.report({"WARNING"}, warning)
         context.window_manager.phong.coarse_objects = ""
         return {"FINISHED"}
 
@@ -161,8 +161,11 @@ class PHONG_OT_export_baked(bpy.types.Operator):
     @reports_failure
     def execute(self, context: Any) -> set[str]:
         objects, path = _changeable_meshes(context), Path(bpy.path.abspath(self.filepath))
+        notices = Notices()
         with object_mode(context):
-            export_baked(objects, path.absolute(), self.encoding)
+            export_baked(objects, path.absolute(), self.encoding, notices)
+        for warning in notices:
+            self.report({"WARNING"}, warning)
         self.report({"INFO"}, f"Exported '{path.name}'")
         return {"FINISHED"}
 
