@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+import zipfile
 from argparse import ArgumentParser
 from pathlib import Path
 
@@ -20,6 +21,7 @@ PLATFORMS = {
     "macos-arm64": ("macosx_13_0_arm64",),
 }
 PYTHONS = ("3.11", "3.13")  # of Blender 4.2 to 5.0, and of 5.1 onwards
+_WHEEL_LICENCES = '"SPDX:BSD-2-Clause", "SPDX:Apache-2.0"'
 _SHIPPED = ("__init__.py", "LICENSE", "README.md")
 
 
@@ -46,6 +48,14 @@ def download_wheels(tags: tuple[str, ...], folder: Path) -> None:
         )
 
 
+def add_licences(stage: Path) -> None:
+    """embreex's own, from its wheel, and that of the two libraries inside the wheel."""
+    shutil.copytree(ROOT / "tools" / "licenses", stage / "licenses")
+    with zipfile.ZipFile(min((stage / "wheels").iterdir())) as wheel:
+        (name,) = (name for name in wheel.namelist() if name.endswith("/LICENSE"))
+        (stage / "licenses" / "embreex.txt").write_bytes(wheel.read(name))
+
+
 def build(platform: str | None, output: Path) -> Path:
     manifest = (ROOT / "blender_manifest.toml").read_text(encoding="utf-8")
     version = tomllib.loads(manifest)["version"]
@@ -59,6 +69,8 @@ def build(platform: str | None, output: Path) -> Path:
             download_wheels(PLATFORMS[platform], stage / "wheels")
             wheels = sorted(f"./wheels/{wheel.name}" for wheel in (stage / "wheels").iterdir())
             manifest = f'platforms = ["{platform}"]\nwheels = {json.dumps(wheels)}\n{manifest}'
+            add_licences(stage)
+            manifest = manifest.replace('-or-later"]', f'-or-later", {_WHEEL_LICENCES}]')
         (stage / "blender_manifest.toml").write_text(manifest, encoding="utf-8")
         extension_command("build", "--source-dir", stage, "--output-filepath", archive)
     extension_command("validate", archive)

@@ -12,6 +12,7 @@ from . import (
     presets,
     properties,
     vector_overlay,
+    warning_list,
 )
 
 _CLASSES = (
@@ -22,7 +23,7 @@ _CLASSES = (
     *panels.CLASSES,
 )
 # What each of these hooks into Blender besides classes
-_HOOKS = (properties, presets, panels, caches, vector_overlay, command)
+_HOOKS = (properties, presets, panels, caches, warning_list, vector_overlay, command)
 
 
 def is_registered() -> bool:

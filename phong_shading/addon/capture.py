@@ -102,6 +102,6 @@ def camera_view(context: Any, size: tuple[int, int] | None = None) -> tuple[Scen
 
     def read(depsgraph: Any) -> Scene:
         camera = read_camera(depsgraph.scene_eval.camera if has_camera else None, depsgraph, size)
-        return replace(reader.read(depsgraph), camera=camera)
+        return replace(reader.read(depsgraph, for_camera=True), camera=camera)
 
     return with_render_depsgraph(context, read), reader.notices

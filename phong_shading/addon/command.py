@@ -10,6 +10,7 @@ _handles: list[Any] = []
 
 
 def _execute(arguments: list[str]) -> int:
+    cli.end_on_signals()
     try:
         return cli.main(arguments, program="blender --command phong")
     except SystemExit as stop:  # argparse's way of ending, after help or a usage error

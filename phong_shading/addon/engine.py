@@ -7,7 +7,7 @@ import bpy
 
 from ..core.errors import EXPECTED, Cancelled, message_for
 from ..viewport.session import ViewportSession
-from . import capture, final_render
+from . import capture, final_render, warning_list
 
 SESSIONS: WeakSet[ViewportSession] = WeakSet()
 
@@ -27,15 +27,23 @@ class PhongRenderEngine(bpy.types.RenderEngine):
         except Cancelled:
             self.update_stats("", "Cancelled")
         except EXPECTED as error:
-            # The first stops an animation and sets the exit status; the second reaches a script.
-            self.error_set(message_for(error))
-            self.report({"ERROR"}, message_for(error))
+            self._fail(message_for(error))
+        except Exception as error:
+            self._fail(f"A fault in Phong Shading: {error!r}")
+            raise
+
+    def _fail(self, message: str) -> None:
+        """It takes both to stop an animation, save no picture, set the status and tell a script."""
+        self.error_set(message)
+        self.report({"ERROR"}, message)
 
     def update_render_passes(self, scene: Any = None, renderlayer: Any = None) -> None:
         final_render.announce_passes(self, scene, renderlayer)
 
     def view_update(self, context: Any, depsgraph: Any) -> None:
-        self._session().update(context, depsgraph)
+        session = self._session()
+        session.update(context, depsgraph)
+        warning_list.publish("viewport", session.reader.notices)
 
     def view_draw(self, context: Any, depsgraph: Any) -> None:
         self._session().draw(self, context, depsgraph)

@@ -8,6 +8,8 @@ from tempfile import TemporaryFile
 
 from ..core.errors import PhongError
 
+_unfinished: list[tuple[Path, str]] = []  # a folder, and how its scratch files' names start
+
 
 def check_writable(path: Path) -> None:
     """Makes the folder if need be."""
@@ -24,15 +26,29 @@ def check_writable(path: Path) -> None:
 def written_whole(path: Path) -> Iterator[Path]:
     """A scratch name beside `path`, which takes its place only if the block succeeds.
 
-    It is in the same folder, so relative paths written into the file stay right.
+    It is in the same folder, so relative paths written into the file stay right. Files with a
+    suffix added to the name, as each view of a stereo picture has, keep that suffix.
     """
     check_writable(path)
-    scratch = path.with_name(f".partial-{os.getpid()}{path.suffix.lower()}")
+    stem = f".partial-{os.getpid()}-"
+    _unfinished.append((path.parent, stem))
     try:
-        yield scratch
-        try:
-            scratch.replace(path)
-        except OSError as error:
-            raise PhongError(f"Cannot write '{path}': {error.strerror}") from error
+        yield path.with_name(stem + path.suffix.lower())
+        parts = sorted(path.parent.glob(f"{stem}*"))
+        if not parts:
+            raise PhongError(f"Blender did not write '{path}': check the disk's free space")
+        for part in parts:
+            try:
+                part.replace(path.with_stem(path.stem + part.stem.removeprefix(stem)))
+            except OSError as error:
+                raise PhongError(f"Cannot write '{path}': {error.strerror}") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        discard_unfinished()
+
+
+def discard_unfinished() -> None:
+    while _unfinished:
+        folder, stem = _unfinished[-1]
+        for part in folder.glob(f"{stem}*"):
+            part.unlink(missing_ok=True)
+        _unfinished.pop()

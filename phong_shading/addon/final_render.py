@@ -3,18 +3,24 @@
 from dataclasses import replace
 from typing import Any
 
+import bpy
+
 from ..core.film import Pass
+from ..core.limits import check_memory, check_pixels
 from ..core.projection import Box
 from ..core.render import Renderer, Tile
 from ..core.scene import Camera
 from ..core.workers import Workers
 from ..extract.bvh import best_intersector
 from ..extract.cameras import read_camera, render_region
+from ..extract.compat import pass_name
+from ..extract.diagnosis import note_empty
+from ..extract.notices import Subject
 from ..extract.scene import SceneReader
-from . import caches, console
+from . import caches, reports
 from .preview import staged_for_preview
 
-_PASS_TYPES = {Pass.NORMAL: "VECTOR", Pass.DEPTH: "VALUE"}
+_PASS_TYPES = {"XYZ": "VECTOR", "Z": "VALUE", "X": "VALUE"}
 
 
 def passes_of(layer: Any) -> tuple[Pass, ...]:
@@ -29,22 +35,32 @@ def passes_of(layer: Any) -> tuple[Pass, ...]:
         Pass.EMISSION: own.use_pass_emission,
         Pass.SHADOW: layer.use_pass_shadow,
         Pass.AO: layer.use_pass_ambient_occlusion,
+        Pass.MIST: layer.use_pass_mist,
+        Pass.OBJECT_INDEX: layer.use_pass_object_index,
+        Pass.MATERIAL_INDEX: layer.use_pass_material_index,
     }
     return tuple(name for name, is_on in switches.items() if is_on)
 
 
 def announce_passes(engine: Any, scene: Any, layer: Any) -> None:
     for name in passes_of(layer):
-        kind = _PASS_TYPES.get(name, "COLOR")
-        engine.register_pass(scene, layer, name.label, len(name.channels), name.channels, kind)
+        kind = _PASS_TYPES.get(name.channels, "COLOR")
+        engine.register_pass(
+            scene, layer, pass_name(name.label), len(name.channels), name.channels, kind
+        )
 
 
 def render(engine: Any, depsgraph: Any) -> None:
     settings, layer = depsgraph.scene_eval.render, depsgraph.view_layer_eval
     size = engine.resolution_x, engine.resolution_y
     passes = passes_of(layer)
+    check_pixels(*size)
+    region = render_region(settings, *size)
+    # Blender allocates each pass of each view when it is first written.
+    views = len(settings.views) if settings.use_multiview else 1
+    check_memory(4 * region.area * views * sum(len(name.channels) for name in passes))
     for name in passes[1:]:
-        engine.add_pass(name.label, len(name.channels), name.channels, layer=layer.name)
+        engine.add_pass(pass_name(name.label), len(name.channels), name.channels, layer=layer.name)
     cameras = {
         view: _camera(engine, depsgraph, size, view) for view in _views(engine, settings, layer)
     }
@@ -52,27 +68,31 @@ def render(engine: Any, depsgraph: Any) -> None:
     engine.update_stats("", "Reading the scene")
     cache = caches.for_render(engine)
     reader = SceneReader(cache.images)
-    scene = reader.read(depsgraph)
+    scene = reader.read(depsgraph, for_camera=True)
     if engine.is_preview:
         scene = staged_for_preview(scene, cameras[""])
-    else:
-        for warning in reader.notices:
-            engine.report({"WARNING"}, warning)
 
     engine.update_stats("", "Shading")
-    region = render_region(settings, *size)
-    on_console = console.Progress("Rendering")
+    on_console = reports.Progress("Rendering")
 
     def on_progress(fraction: float) -> None:
         engine.update_progress(fraction)
         on_console(fraction)
 
     workers = Workers(settings.threads, engine.test_break, on_progress)
+    is_empty = True
     for view, camera in cameras.items():
         seen = replace(scene, camera=camera)
         intersector = cache.hierarchies.wrapping(best_intersector())
         for tile in Renderer(seen, workers, region, passes, intersector).tiles():
             _deliver(engine, tile, region, layer.name, view)
+            is_empty &= tile.is_empty
+
+    # Freestyle draws its lines by rendering a scene of its own, which is not the user's.
+    if not engine.is_preview and depsgraph.scene.original in bpy.data.scenes.values():
+        if is_empty and not settings.use_border and layer.use_solid:
+            note_empty(scene, camera, Subject.of(depsgraph.scene), reader.notices)
+        reports.warn(engine, reader.notices, f"render {layer.name}")
 
 
 def _views(engine: Any, settings: Any, layer: Any) -> list[str]:
@@ -85,11 +105,12 @@ def _views(engine: Any, settings: Any, layer: Any) -> list[str]:
 
 
 def _camera(engine: Any, depsgraph: Any, size: tuple[int, int], view: str) -> Camera:
+    if view:
+        engine.active_view_set(view)  # which decides what the camera is
     camera = engine.camera_override or depsgraph.scene_eval.camera
     camera = camera and camera.evaluated_get(depsgraph)
     if not view:
         return read_camera(camera, depsgraph, size)
-    engine.active_view_set(view)
     matrix = engine.camera_model_matrix(camera)
     return read_camera(camera, depsgraph, size, matrix, engine.camera_shift_x(camera))
 
@@ -100,5 +121,5 @@ def _deliver(engine: Any, tile: Tile, region: Box, layer: str, view: str) -> Non
         box.x0 - region.x0, box.y0 - region.y0, box.width, box.height, layer=layer, view=view
     )
     for name, pixels in tile.passes.items():
-        result.layers[0].passes[name.label].rect.foreach_set(pixels.ravel())
+        result.layers[0].passes[pass_name(name.label)].rect.foreach_set(pixels.ravel())
     engine.end_result(result)

@@ -1,44 +1,62 @@
-"""Giving materials the true values of an .mtl file."""
+"""Giving materials the values that an .mtl file means."""
 
+from os.path import isfile
 from pathlib import Path
 from typing import Any
 
 import bpy
 
-from ..core.mtl import MtlMaterial, find_file, read_mtl
+from ..core import algebra
+from ..core.mtl import read_mtl
+from ..core.mtl_meaning import Meaning, meaning_of
+from ..core.text_files import find_file
+from ..extract.node_shaders import principled
 from ..extract.notices import Notices
 
 _COLOR_MAPS = ("diffuse", "specular", "emission")
+_ODD_LINES_SHOWN = 3
 
 
-def apply_mtl(path: Path, encoding: str, notices: Notices, unmatched: Notices) -> int:
-    """Returns how many materials were set. If the file cannot be read, none is."""
-    entries = read_mtl(path, encoding)
+def note_odd_lines(path: Path, odd_lines: list[str], notices: Notices) -> None:
+    for line in odd_lines[:_ODD_LINES_SHOWN]:
+        notices.add(f"In {{}}, {line}", path.name)
+    if (more := len(odd_lines) - _ODD_LINES_SHOWN) > 0:
+        notices.add(f"In {{}}, {more} more lines are passed over", path.name)
+
+
+def apply_mtl(path: Path, encoding: str, notices: Notices, unmatched: Notices) -> list[Any]:
+    """Returns the materials that were set. If the file cannot be read, none is."""
+    library = read_mtl(path, encoding)
+    note_odd_lines(path, library.odd_lines, notices)
     local: dict[str, Any] = {
         material.name: material for material in bpy.data.materials if not material.library
     }
-    count = 0
-    for entry in entries:
+    done = []
+    for entry in library.materials:
         material = next((local[name] for name in entry.names if name in local), None)
         if material is None:
-            # An unused entry is usual, but odd letters may mean a wrong guess at the code page.
-            (unmatched if entry.name.isascii() else notices).add(
-                "No material is named {}. If its letters look wrong, set Encoding", entry.name
-            )
-        else:
-            _apply(entry, material.phong, path.parent, notices)
-            count += 1
-    return count
+            cure = "" if entry.name.isascii() else "if its letters look wrong, set Encoding"
+            unmatched.add("No material is named {}", entry.name, cure)
+            continue
+        meaning = meaning_of(entry, library)
+        _apply(meaning, material.phong, path.parent, notices)
+        for doubt in meaning.doubts:
+            notices.add(doubt, material, "set its Alpha if that is wrong")
+        done.append(material)
+    return done
 
 
-def _apply(entry: MtlMaterial, own: Any, folder: Path, notices: Notices) -> None:
-    # A map with no value beside it is meant to show as it is.
-    neutral: dict[str, Any] = {name: (1, 1, 1) for name in entry.maps if name in _COLOR_MAPS}
-    for name, value in {**neutral, **entry.values}.items():
+def _apply(meaning: Meaning, own: Any, folder: Path, notices: Notices) -> None:
+    for name, value in meaning.values.items():
         setattr(own, name, value)
-    if "ambient" not in entry.values:
+    if "ambient" not in meaning.values:
         own.use_ambient_from_diffuse = True
-    for name, source in entry.maps.items():
+    if (inputs := meaning.principled) is not None:
+        numbers = map(algebra.number, (inputs.metallic, inputs.roughness, inputs.specular))
+        look = principled(algebra.color(own.diffuse), *numbers)
+        own.specular = algebra.factored(look.specular)[0]
+        own.shininess = algebra.factored(look.shininess)[0][0]
+    for name, source in meaning.maps.items():
         slot = getattr(own, f"{name}_map")
         slot.image = _image(find_file(source.path, folder), name not in _COLOR_MAPS, notices)
         slot.scale, slot.offset = source.scale, source.offset
@@ -57,6 +75,7 @@ def _image(path: Path, is_data: bool, notices: Notices) -> Any:
     image: Any = bpy.data.images.new(path.name, 1, 1, alpha=True, is_data=is_data)
     image.source, image.filepath = "FILE", str(path)
     image.colorspace_settings.is_data = is_data
-    if not path.is_file():
-        notices.add("Image {} was not found: put it beside the .mtl file", path.name)
+    if not isfile(path):
+        cure = "put it beside the .mtl file"
+        notices.add("Image {} was not found", path.name, cure, cure)
     return image

@@ -6,6 +6,7 @@ import bpy
 
 from ..core.errors import PhongError
 from ..core.film import Pass
+from ..core.limits import check_memory
 from ..core.render import Renderer
 from ..core.scene import Scene
 from ..core.vectors import Array
@@ -38,6 +39,7 @@ def check_image_name(name: str) -> None:
 def store_image(name: str, pixels: Array) -> Any:
     """Put (height, width, 4) linear pixels in the float image of that name, made if need be."""
     height, width = pixels.shape[:2]
+    check_memory(2 * pixels.nbytes)
     image: Any = bpy.data.images.get(name)
     if image is None:
         image = bpy.data.images.new(name, width, height, alpha=True, float_buffer=True)

@@ -15,6 +15,7 @@ _TEXTBOOK: Values = {
     "use_two_sided": True,
     "use_perspective_correction": True,
     "use_clamp": True,
+    "use_lamp_size": False,
     "samples": "8",
     "fog_mode": "NONE",
     "texture_filter": "AUTO",

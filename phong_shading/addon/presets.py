@@ -14,6 +14,7 @@ from .preset_values import LOOKS, MATERIALS, TARGETS, Values
 
 # Blender looks for menu entries in a `presets` folder under this one.
 _FOLDER = str(Path(__file__).parent.parent / "preset_files")
+_FINDS_FOLDER = hasattr(bpy.utils, "register_preset_path")  # not in Blender 4.2.0
 
 
 def _choice(name: str, presets: dict[str, tuple[str, Values]]) -> Any:
@@ -74,15 +75,29 @@ class PHONG_OT_apply_target(bpy.types.Operator):
         return _assign(context.scene.phong.bake, TARGETS[self.target][1])
 
 
+_BUILT_IN = {
+    "look": ("phong.apply_look", "look"),
+    "material": ("phong.apply_material_preset", "preset"),
+    "target": ("phong.apply_target", "target"),
+}
+
+
 def _menu(kind: str, title: str, owner: str, names: list[str]) -> tuple[Any, Any]:
     """A preset menu, and the operator with which users add their own entries to it."""
     shared = {"preset_subdir": f"phong_shading/{kind}"}
-    menu = {
+
+    def draw_with_built_in(panel: Any, context: Any) -> None:
+        panel.layout.operator_enum(*_BUILT_IN[kind])
+        PresetPanel.draw(panel, context)
+
+    menu: dict[str, Any] = {
         **shared,
         "bl_label": title,
         "preset_operator": "script.execute_preset",
         "preset_add_operator": f"phong.{kind}_preset_add",
     }
+    if not _FINDS_FOLDER:
+        menu["draw"] = draw_with_built_in
     add = {
         **shared,
         "bl_idname": menu["preset_add_operator"],
@@ -121,8 +136,10 @@ CLASSES = (
 
 
 def register() -> None:
-    bpy.utils.register_preset_path(_FOLDER)
+    if _FINDS_FOLDER:
+        bpy.utils.register_preset_path(_FOLDER)
 
 
 def unregister() -> None:
-    bpy.utils.unregister_preset_path(_FOLDER)
+    if _FINDS_FOLDER:
+        bpy.utils.unregister_preset_path(_FOLDER)

@@ -1,34 +1,61 @@
 """The command line: `phong-shading` on bpy from PyPI, and `blender --command phong`."""
 
+import os
+import signal
 import sys
+from argparse import Namespace
+from collections.abc import Callable
 from importlib.util import find_spec
 
-from ..core.errors import EXPECTED, last_line, message_for
+from ..core.errors import EXPECTED, INTERRUPTED, PhongError, last_line, message_for
+from . import terminal
 from .arguments import parser
 
-_INTERRUPTED = 130
+_SIGNALLED = 128  # plus the signal's number, as shells have it
+_before_exit: list[Callable[[], None]] = []
 
 
 def main(arguments: list[str] | None = None, program: str = "phong-shading") -> int:
     options = parser(program).parse_args(arguments)
-    if "bpy" not in sys.modules and find_spec("bpy") is None:
-        return _fail("Blender's module is missing: run 'pip install bpy', on Python 3.11 or 3.13")
     try:
-        from . import commands  # loads Blender, which --help should not wait for
-    except ImportError as error:
-        return _fail(f"Blender's module cannot be loaded ({error}): install that system library")
-    try:
-        commands.run(options)
+        with terminal.opened(options.verbose) as opened:
+            _run(options, opened)
     except (*EXPECTED, OSError) as error:
         return _fail(message_for(error))
     except RuntimeError as error:  # how bpy passes on an operator's error report
         return _fail(last_line(error))
-    except KeyboardInterrupt:
-        return _INTERRUPTED
     return 0
 
 
+def _run(options: Namespace, opened: terminal.Terminal) -> None:
+    if "bpy" not in sys.modules and find_spec("bpy") is None:
+        raise PhongError(
+            "Blender's module is missing: run 'pip install bpy', on Python 3.11 or 3.13"
+        )
+    try:
+        from . import commands  # loads Blender, which --help should not wait for
+    except ImportError as error:
+        raise PhongError(
+            f"Blender's module cannot be loaded ({error}): install that system library"
+        ) from error
+    _before_exit[:] = [commands.leave_nothing]
+    commands.run(options, opened)
+
+
+def end_on_signals() -> None:
+    """For a process that is ours alone. An exception would be lost inside Blender's callbacks."""
+
+    def end(number: int, frame: object) -> None:
+        for step in _before_exit:
+            step()
+        os._exit(_SIGNALLED + number)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, end)
+
+
 def run_as_program() -> int:
+    end_on_signals()
     status = main()
     if "bpy" in sys.modules:
         from ..extract.compat import exit_before_crash
@@ -39,4 +66,4 @@ def run_as_program() -> int:
 
 def _fail(cause: str) -> int:
     print(f"error: {cause}", file=sys.stderr)
-    return 1
+    return _SIGNALLED + signal.SIGINT if cause == INTERRUPTED else 1

@@ -1,7 +1,9 @@
 """The command line's options."""
 
 import re
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+import tomllib
+from argparse import Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,6 +14,17 @@ _LAST_FRAME = 1_048_574  # Blender's
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message} (see '{self.prog} --help')\n")
+
+
+class _Version(Action):
+    def __call__(self, parser: ArgumentParser, *_: Any) -> NoReturn:
+        manifest = Path(__file__).parents[2] / "blender_manifest.toml"
+        if manifest.is_file():  # an extension or a checkout
+            number = tomllib.loads(manifest.read_text(encoding="utf-8"))["version"]
+        else:
+            number = metadata.version("phong-shading")
+        print(f"phong-shading {number}")
+        parser.exit()
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -49,6 +62,11 @@ def _add_shared(command: ArgumentParser, outputs: str) -> None:
     )
     command.add_argument("--threads", type=_threads, help="default: the file's, or every core")
     command.add_argument("--camera", metavar="NAME", help="the camera object to look through")
+    command.add_argument(
+        "--encoding",
+        default="",
+        help="of an .obj file, such as shift_jis; default: Unicode or Western",
+    )
     group = command.add_argument_group("lighting", "What is not given stays as the file has it.")
     _choice(group, "--look", "textbook opengl playstation nintendo-64 toon", "a set of settings")
     _choice(group, "--shading", "flat gouraud phong", "where the light is evaluated")
@@ -64,6 +82,7 @@ def parser(program: str) -> ArgumentParser:
         "camera or lamps is given some. Scripts in a .blend file are never run.",
         epilog=f"example: {program} render model.obj -o model.png --shadows",
     )
+    root.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     commands = root.add_subparsers(dest="command", required=True)
 
     render = commands.add_parser("render", help="render a file to a picture")
@@ -92,4 +111,6 @@ def parser(program: str) -> ArgumentParser:
         "-o", "--output", type=Path, default=Path("demo.png"), help="default: demo.png"
     )
     demo.add_argument("--size", type=_size, metavar="WxH", help="default: 1500x600")
+    for command in (render, bake, demo):
+        command.add_argument("--verbose", action="store_true", help="show all that Blender prints")
     return root

@@ -1,7 +1,6 @@
 """What each command does. Beyond loading and staging, they use the add-on as a script would."""
 
 import re
-import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -9,17 +8,19 @@ from typing import Any
 import bpy
 
 from .. import addon
+from ..addon import reports
 from ..addon.baking.export import EXTENSIONS
 from ..addon.caches import frames_of_one_animation
 from ..addon.capture import ENGINE_ID
-from ..addon.files import check_writable, written_whole
+from ..addon.files import check_writable, discard_unfinished, written_whole
 from ..core.errors import PhongError
-from ..core.limits import check_pixels
+from ..core.limits import check_memory, check_pixels
 from ..extract import compat
 from ..extract.cameras import picture_size
 from ..extract.notices import Notices, listed
 from . import demo, staging
 from .loading import load
+from .terminal import Terminal
 
 _PICTURE_FORMATS = {
     ".png": "PNG",
@@ -34,13 +35,25 @@ _PICTURE_FORMATS = {
 }
 _BAKE_FORMATS = (".blend", *EXTENSIONS.values())
 _IMPORTED_SIZE = (1280, 960)
+_SAVING_BYTES_PER_PIXEL = 40
 
 context: Any = bpy.context
 operators: Any = bpy.ops
 
 
-def run(options: Namespace) -> None:
+def run(options: Namespace, terminal: Terminal) -> None:
     addon.register()
+    with reports.sent_to(terminal):
+        _run(options, terminal)
+
+
+def leave_nothing() -> None:
+    """For a process that is about to end at once."""
+    discard_unfinished()
+    compat.remove_temporary_folder()
+
+
+def _run(options: Namespace, terminal: Terminal) -> None:
     output = options.output.absolute()
     formats = _BAKE_FORMATS if options.command == "bake" else _PICTURE_FORMATS
     if output.suffix.lower() not in formats:
@@ -49,30 +62,32 @@ def run(options: Namespace) -> None:
         demo.build()
         _set_size(options.size or demo.SIZE)
         operators.phong.use_standard_view()
-        _render({1: output})
+        _render({1: output}, terminal)
     elif options.command == "render":
-        _render_file(options, output)
+        _render_file(options, output, terminal)
     else:
-        _bake_file(options, output)
+        _bake_file(options, output, terminal)
 
 
-def _render_file(options: Namespace, output: Path) -> None:
-    sources, is_imported = _open(options)
+def _render_file(options: Namespace, output: Path, terminal: Terminal) -> None:
+    sources, is_imported = _open(options, terminal)
     scene = context.scene
     frames = options.frames or [scene.frame_current]
     outputs = {frame: _numbered(output, frame, len(frames) > 1) for frame in frames}
-    _check_outputs(list(outputs.values()), sources, options)
+    _check_outputs(
+        [file for path in outputs.values() for file in _views_of(path)], sources, options
+    )
     if options.size or is_imported:
         _set_size(options.size or _IMPORTED_SIZE)
     _assign(scene.phong, samples=options.samples)
     _assign(scene.render, film_transparent=options.transparent)
     scene.frame_set(frames[0])
     staging.complete(context, True, is_imported)
-    _render(outputs)
+    _render(outputs, terminal)
 
 
-def _bake_file(options: Namespace, output: Path) -> None:
-    sources, is_imported = _open(options)
+def _bake_file(options: Namespace, output: Path, terminal: Terminal) -> None:
+    sources, is_imported = _open(options, terminal)
     _check_outputs([output], sources, options)
     if options.frame is not None:
         context.scene.frame_set(options.frame)
@@ -96,15 +111,15 @@ def _bake_file(options: Namespace, output: Path) -> None:
             operators.wm.save_as_mainfile(filepath=str(scratch), copy=True)
     else:
         operators.phong.export_baked(filepath=str(output))
-    print(f"Wrote {output}")
+    terminal.result(f"Wrote {output}")
 
 
-def _open(options: Namespace) -> tuple[list[Path], bool]:
+def _open(options: Namespace, terminal: Terminal) -> tuple[list[Path], bool]:
     """Load the input and apply the options that both commands share."""
     notices = Notices()
-    sources = load(options.input.absolute(), notices)
-    for warning in notices:
-        print(f"warning: {warning}", file=sys.stderr)
+    with terminal.passing_on_complaints(options.input.name):
+        sources = load(options.input.absolute(), options.encoding, notices)
+    terminal.warn(notices)
     scene = context.scene
     is_imported = options.input.suffix.lower() != ".blend"
     if context.mode != "OBJECT":
@@ -148,6 +163,16 @@ def _numbered(output: Path, frame: int, is_one_of_many: bool) -> Path:
     return output.with_stem(re.sub("#+", lambda marks: f"{frame:0{len(marks[0])}}", stem))
 
 
+def _views_of(output: Path) -> list[Path]:
+    """The files that one picture is saved as."""
+    render = context.scene.render
+    if not render.use_multiview or render.image_settings.views_format != "INDIVIDUAL":
+        return [output]
+    views = render.stereo_views if render.views_format == "STEREO_3D" else render.views
+    suffixes = [view.file_suffix for view in views if view.use]
+    return [output.with_stem(output.stem + s) for s in suffixes] if len(suffixes) > 1 else [output]
+
+
 def _check_outputs(outputs: list[Path], sources: list[Path], options: Namespace) -> None:
     existing = [source for source in sources if source.is_file()]
     for output in (output for output in outputs if output.exists()):
@@ -176,11 +201,25 @@ def _select(names: list[str] | None) -> None:
     objects.active = chosen[0]
 
 
-def _render(outputs: dict[int, Path]) -> None:
+def _save(result: Any, path: Path) -> None:
+    try:
+        result.save_render(str(path), scene=context.scene)
+    except RuntimeError:
+        # Blender reports a failure whenever it has written a file for each view.
+        views = _views_of(path)
+        if len(views) == 1 or not all(view.is_file() and view.stat().st_size for view in views):
+            raise
+
+
+def _render(outputs: dict[int, Path], terminal: Terminal) -> None:
     scene = context.scene
     render, settings = scene.render, scene.render.image_settings
-    render.engine, render.use_freestyle, render.use_sequencer = ENGINE_ID, False, False
-    check_pixels(*picture_size(render))
+    render.engine = ENGINE_ID
+    if render.use_sequencer and compat.has_strips(scene):
+        terminal.say("warning: The sequencer's strips are left out: use 'blender -b' for those")
+    render.use_sequencer = False
+    width, height = picture_size(render)
+    check_pixels(width, height)
     file_format = _PICTURE_FORMATS[next(iter(outputs.values())).suffix.lower()]
     compat.choose_file_format(settings, file_format)
     settings.color_mode = "RGB" if file_format in ("JPEG", "BMP") else "RGBA"
@@ -189,7 +228,8 @@ def _render(outputs: dict[int, Path]) -> None:
             scene.frame_set(frame)
             operators.render.render()
             result = next(image for image in bpy.data.images if image.type == "RENDER_RESULT")
+            check_memory(_SAVING_BYTES_PER_PIXEL * width * height)
             with written_whole(output) as scratch:
-                result.save_render(str(scratch), scene=scene)
+                _save(result, scratch)
             count = f" ({number} of {len(outputs)})" if len(outputs) > 1 else ""
-            print(f"Wrote {output}{count}", flush=True)
+            terminal.result(f"Wrote {', '.join(map(str, _views_of(output)))}{count}")

@@ -1,85 +1,109 @@
 """Opening the files that the command line takes."""
 
-import re
+from os.path import isfile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import bpy
 
-from ..addon.mtl_import import apply_mtl
+from ..addon.mtl_import import apply_mtl, note_odd_lines
 from ..core.errors import PhongError, last_line
-from ..core.mtl import decode, find_file
+from ..core.obj import read_obj
+from ..core.text_files import find_file
 from ..extract import compat
 from ..extract.meshes import default_color_name
 from ..extract.notices import Notices
 
-_IMPORTERS = {
-    ".glb": ("import_scene", "gltf"),
-    ".gltf": ("import_scene", "gltf"),
-    ".obj": ("wm", "obj_import"),
-    ".fbx": ("import_scene", "fbx"),
-    ".ply": ("wm", "ply_import"),
-    ".stl": ("wm", "stl_import"),
-}
-_MTL_LINE = re.compile(rb"^(?:\xef\xbb\xbf)?[ \t]*mtllib[ \t]+([^\r\n]+)", re.MULTILINE)
+_SUFFIXES = (".blend", ".glb", ".gltf", ".obj", ".fbx", ".ply", ".stl")
+operators: Any = bpy.ops
 
 
 def start_empty() -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
 
 
-def load(path: Path, notices: Notices) -> list[Path]:
+def load(path: Path, encoding: str, notices: Notices) -> list[Path]:
     """Returns every file that the scene is made from."""
     suffix = path.suffix.lower()
     if not path.is_file():
         raise PhongError(f"There is no file '{path}'")
-    if suffix != ".blend" and suffix not in _IMPORTERS:
-        raise PhongError(f"Cannot read '{path.name}': give a .blend, {', '.join(_IMPORTERS)} file")
+    if suffix not in _SUFFIXES:
+        raise PhongError(f"Cannot read '{path.name}': give a {', '.join(_SUFFIXES)} file")
+    libraries = []
     try:
         if suffix == ".blend":
             bpy.ops.wm.open_mainfile(filepath=str(path), load_ui=False, use_scripts=False)
         else:
             start_empty()
-            group, name = _IMPORTERS[suffix]
-            getattr(getattr(bpy.ops, group), name)(filepath=str(path))
+            if suffix == ".obj":
+                libraries = _import_obj(path, encoding, notices)
+            else:
+                _importer(suffix)(filepath=str(path))
     except RuntimeError as error:
         raise PhongError(f"Cannot read '{path.name}': {last_line(error)}") from error
     if suffix != ".blend":
         if not any(len(mesh.polygons) for mesh in bpy.data.meshes):
-            raise PhongError(f"'{path.name}' has no faces, or is not a {suffix} file")
+            cause = f" {next(iter(notices))}" if len(notices) else ""
+            raise PhongError(
+                f"'{path.name}' has no faces, or is not a {suffix} file.{cause}".rstrip(".")
+            )
         _show_vertex_colors()
-    libraries = _apply_material_libraries(path, notices) if suffix == ".obj" else []
     return [path, *libraries, *map(Path, bpy.utils.blend_paths(absolute=True))]
 
 
-def _apply_material_libraries(path: Path, notices: Notices) -> list[Path]:
-    found = []
-    for line in _MTL_LINE.findall(path.read_bytes()):
-        # One name with spaces in it, or several names.
-        written = decode(line).strip()
-        whole = find_file(written, path.parent)
-        parts = [find_file(word, path.parent) for word in written.split()]
-        found += (
-            [whole] if whole.is_file() else [part for part in parts if part.is_file()] or [whole]
-        )
-    for library in found:
-        if not library.is_file():
-            notices.add("{} was not found, so materials are plain grey", library.name)
+def _importer(suffix: str) -> Any:
+    if suffix == ".fbx":
+        return compat.fbx_importer()
+    if suffix in (".glb", ".gltf"):
+        return operators.import_scene.gltf
+    return getattr(operators.wm, f"{suffix[1:]}_import")
+
+
+def _import_obj(path: Path, encoding: str, notices: Notices) -> list[Path]:
+    """Returns its material libraries."""
+    model = read_obj(path, encoding)
+    note_odd_lines(path, model.odd_lines, notices)
+    with TemporaryDirectory(dir=bpy.app.tempdir) as folder:
+        respelled = Path(folder, path.name)
+        respelled.write_text(model.text, encoding="utf-8", newline="")
+        operators.wm.obj_import(filepath=str(respelled))
+
+    libraries, beside = model.libraries, find_file(f"{path.stem}.mtl", path.parent)
+    if not any(map(isfile, libraries)) and isfile(beside):
+        libraries = [beside]  # both were renamed, or the line was left out
+    unset = set(bpy.data.materials)
+    for library in libraries:
+        if isfile(library):
+            unset -= set(apply_mtl(library, encoding, notices, Notices()))
         else:
-            apply_mtl(library, "", notices, Notices())
-    return found
+            cure = "put it beside the .obj file"
+            notices.add("{} was not found, so materials are plain grey", library.name, cure, cure)
+    for mesh in bpy.data.meshes:  # a scan's colours, beside a material that only fills the slot
+        materials: Any = mesh.materials if default_color_name(mesh) else ()
+        for material in filter(None, materials):
+            if min(material.phong.diffuse) == max(material.phong.diffuse):
+                _painted(material, "")
+    if libraries and all(map(isfile, libraries)):
+        for material in sorted(unset, key=lambda material: material.name):
+            option = "" if material.name.isascii() else "if its letters look wrong, add --encoding"
+            notices.add("Material {} is in no .mtl file, so it is plain grey", material, "", option)
+    return libraries
 
 
 def _show_vertex_colors() -> None:
-    """PLY and OBJ files may have colours and no material to show them."""
+    """PLY and OBJ files may have colours, and no material to show them."""
     for mesh in bpy.data.meshes:
         name = default_color_name(mesh)
         if name and not any(mesh.materials):
-            material: Any = bpy.data.materials.new("Vertex Colors")
-            tree = compat.ensure_node_tree(material)
-            colors = tree.nodes.new("ShaderNodeVertexColor")
-            colors.layer_name = name
-            shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
-            tree.links.new(colors.outputs["Color"], shader.inputs["Base Color"])
             mesh.materials.clear()
-            mesh.materials.append(material)
+            mesh.materials.append(_painted(bpy.data.materials.new("Vertex Colors"), name))
+
+
+def _painted(material: Any, attribute: str) -> Any:
+    tree = compat.ensure_node_tree(material)
+    colors = tree.nodes.new("ShaderNodeVertexColor")
+    colors.layer_name = attribute
+    shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
+    tree.links.new(colors.outputs["Color"], shader.inputs["Base Color"])
+    return material

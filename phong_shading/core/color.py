@@ -48,10 +48,16 @@ class ColorSpace(Enum):
     def lamp_color(self, linear: Sequence[float]) -> Array:
         """A lamp's colour in this space, (3, 1).
 
-        What lies above 1 is power, there to be divided by distance, so it is not encoded.
+        What lies above 1 is power, there to be divided by distance, so it is not encoded. A
+        negative lamp takes away just what a positive one adds.
         """
-        power = max(1.0, *linear)
-        return self.encode(column(linear) / power) * power
+        color, power = column(linear), max(1.0, *map(abs, linear))
+        return np.copysign(self.encode(np.abs(color) / power) * power, color)
+
+
+def to_bytes(values: Array) -> Array:
+    """Halves round up, even where float32 has left them a little short: ½ is 128."""
+    return (values.clip(0, 1) * np.float32(255) + np.float32(0.5005)).astype(np.uint8)
 
 
 def quantize_15_bit(encoded: Array, x: int, y: int, dither: bool) -> Array:

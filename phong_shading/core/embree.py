@@ -7,13 +7,16 @@ import numpy as np
 
 from .embree_upload import upload
 from .errors import PhongError
+from .limits import check_memory
 from .vectors import Array
 
 _NO_SIZE = 1e-15
+_BYTES_PER_TRIANGLE = 160  # at the peak of a build
 
 
 def is_available() -> bool:
-    return find_spec("embreex") is not None
+    """Blender 4.2.0 may unpack the wheel for another Python, which has no module that loads."""
+    return find_spec("embreex") is not None and find_spec("embreex.rtcore_scene") is not None
 
 
 class EmbreeIntersector:
@@ -27,6 +30,7 @@ class EmbreeIntersector:
                 f"Embree cannot be loaded ({error}): install the build for this platform, "
                 "or the one without wheels"
             ) from error
+        check_memory(_BYTES_PER_TRIANGLE * len(triangles))
         self._scene = rtcore_scene.EmbreeScene(robust=True)
         check()
         if not upload(self._scene, vertices, triangles):

@@ -23,6 +23,8 @@ _VERSION_MAJOR = 1  # RTC_DEVICE_PROPERTY_
 _SIGNATURES = {
     "rtcGetSceneDevice": (c_void_p, c_void_p),
     "rtcGetDeviceProperty": (ctypes.c_ssize_t, c_void_p, c_int),
+    "rtcGetDeviceError": (c_int, c_void_p),
+    "rtcSetDeviceErrorFunction": (None, c_void_p, c_void_p, c_void_p),
     "rtcReleaseDevice": (None, c_void_p),
     "rtcNewGeometry": (c_void_p, c_void_p, c_int),
     "rtcSetNewGeometryBuffer": (c_void_p, c_void_p, c_int, c_uint, c_int, c_size_t, c_size_t),
@@ -48,16 +50,25 @@ class _LibraryInfo(ctypes.Structure):
 def upload(scene: Any, vertices: Array, triangles: Array) -> bool:
     """Fill and build a new `EmbreeScene`. False, with nothing done, on an unknown embreex."""
     handle = _handle_of(scene)
-    embree = _library_of(handle) if handle else None
-    if embree is None:
+    if handle is None or (embree := _library_of(_allocated(handle))) is None:
         return False
     device = embree.rtcGetSceneDevice(handle)
     try:
         if embree.rtcGetDeviceProperty(device, _VERSION_MAJOR) != 4:
             return False
-        geometry = _allocated(embree.rtcNewGeometry(device, _TRIANGLE))
+        # embreex's own handler calls Python, which crashes while ctypes has released the GIL.
+        embree.rtcSetDeviceErrorFunction(device, None, None)
+        _fill(embree, device, handle, vertices, triangles)
+        if embree.rtcGetDeviceError(device):  # its input is sound, so only memory or threads lack
+            raise MemoryError
     finally:
         embree.rtcReleaseDevice(device)
+    scene.is_committed = 1
+    return True
+
+
+def _fill(embree: Any, device: int, handle: int, vertices: Array, triangles: Array) -> None:
+    geometry = _allocated(embree.rtcNewGeometry(device, _TRIANGLE))
     try:
         for kind, layout, rows in (
             (_VERTEX, _FLOAT3, np.ascontiguousarray(vertices, np.float32)),
@@ -71,8 +82,6 @@ def upload(scene: Any, vertices: Array, triangles: Array) -> bool:
     finally:
         embree.rtcReleaseGeometry(geometry)
     embree.rtcCommitScene(handle)
-    scene.is_committed = 1
-    return True
 
 
 def _allocated(address: int | None) -> int:
@@ -90,7 +99,7 @@ def _handle_of(scene: Any) -> int | None:
     scene.is_committed = marker
     is_known = fields.is_committed == marker
     scene.is_committed = before
-    return fields.handle if is_known else None
+    return (fields.handle or 0) if is_known else None
 
 
 def _library_of(handle: int) -> ctypes.CDLL | None:

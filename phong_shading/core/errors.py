@@ -1,5 +1,7 @@
 """The two ways in which work stops early."""
 
+import re
+
 
 class PhongError(Exception):
     """Bad input. The message is for the user: it names the object or setting and the cure."""
@@ -10,16 +12,21 @@ class Cancelled(Exception):
 
 
 # The failures that a user can cause, and so is told about without a traceback
-EXPECTED = (PhongError, MemoryError)
+EXPECTED = (PhongError, MemoryError, KeyboardInterrupt)
+INTERRUPTED = "Interrupted: nothing was written"
 
 
 def message_for(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory: lower the resolution or the samples, or simplify the scene"
-    return str(error)
+    return INTERRUPTED if isinstance(error, KeyboardInterrupt) else str(error)
 
 
 def last_line(error: RuntimeError) -> str:
     """The cause in an error report that bpy has raised, which may hold a whole traceback."""
     lines = [line for line in str(error).splitlines() if line and not line.startswith("Location:")]
+    if lines and re.search(
+        r"MemoryError|bad_alloc|[Uu]nable to allocate|alloc returns null", lines[-1]
+    ):
+        return message_for(MemoryError())
     return lines[-1].strip().removeprefix("Error: ") if lines else "no cause was given"

@@ -25,6 +25,9 @@ class Pass(Enum):
     AO = "AO", "RGB"
     NORMAL = "Normal", "XYZ"
     DEPTH = "Depth", "Z"
+    MIST = "Mist", "Z"
+    OBJECT_INDEX = "Object Index", "X"
+    MATERIAL_INDEX = "Material Index", "X"
 
     @property
     def label(self) -> str:
@@ -44,6 +47,15 @@ class Extra(Enum):
 
 
 Layer = Pass | Extra
+INDEX_PASSES = (Pass.OBJECT_INDEX, Pass.MATERIAL_INDEX)
+_VECTOR_PASSES = (
+    Pass.COMBINED,
+    Pass.AMBIENT,
+    Pass.DIFFUSE,
+    Pass.SPECULAR,
+    Pass.EMISSION,
+    Pass.NORMAL,
+)
 TERM_PASSES = (Pass.AMBIENT, Pass.DIFFUSE, Pass.SPECULAR, Pass.EMISSION)
 
 
@@ -60,8 +72,7 @@ class Film:
 
     def _layer(self, layer: Layer) -> Array:
         """(k, pixels), to be written to."""
-        is_vector = isinstance(layer, Pass) and layer not in (Pass.SHADOW, Pass.AO, Pass.DEPTH)
-        shape = (3 if is_vector else 1, self.box.area)
+        shape = (3 if layer in _VECTOR_PASSES else 1, self.box.area)
         if layer not in self._layers:
             self._layers[layer] = np.zeros(shape, np.float32)
         elif layer in self._borrowed:
@@ -132,7 +143,7 @@ class Film:
                 value = normalize(value) if len(value) == 3 else value
             elif name is Pass.DEPTH:
                 value = np.where(value > 0, 1 / (value + TINY), NO_DEPTH)
-            else:
+            elif name not in INDEX_PASSES:
                 value = value + uncovered
             pixels = np.empty((box.height, box.width, len(name.channels)), np.float32)
             for channel in range(min(3, len(name.channels))):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .scene import Fog, FogMode
+from .scene import Fog, FogMode, Mist
 from .vectors import Array
 
 _THICKEST = 40.0  # e^-40 is nothing, and larger exponents make slow denormal floats
@@ -18,3 +18,9 @@ def clearness(fog: Fog, depth: Array) -> Array:
     if fog.mode is FogMode.EXP2:
         thickness = np.square(thickness).clip(0, _THICKEST)
     return np.exp(-thickness)
+
+
+def mistiness(mist: Mist, distance: Array) -> Array:
+    """The Mist pass. As in Cycles, mist with no depth is no mist."""
+    share = (distance - mist.start) / mist.depth if mist.depth > 0 else 0 * distance
+    return share.clip(0, 1) ** np.float32(mist.exponent)

@@ -142,6 +142,8 @@ def incidence(emitter: Emitter, points: Points) -> tuple[Array, Array]:
     squared += TINY
     distance = np.sqrt(squared)
     to_lamp *= 1 / distance
+    if emitter.lamp.least_distance:
+        squared = np.maximum(squared, np.float32(emitter.lamp.least_distance) ** 2)
     reach = attenuation(emitter.attenuation, distance, squared)
     if kind is LampKind.SPOT:
         reach *= spot(emitter, to_lamp)

@@ -1,5 +1,7 @@
 """Sizes past which work is refused before anything is allocated. docs/limits.md lists them."""
 
+import numpy as np
+
 from .errors import PhongError
 
 MAX_PIXELS = 16384 * 16384
@@ -8,6 +10,7 @@ MAX_TEXELS = 16384 * 16384
 MAX_AO_SAMPLES = 1024
 MAX_SHADOW_SAMPLES = 256
 MAX_AREA_SAMPLES = 16
+_HEADROOM = 32 << 20
 
 
 def check_pixels(width: int, height: int) -> None:
@@ -31,3 +34,12 @@ def check_texture(name: str, width: int, height: int) -> None:
             f"Image '{name}' is {width} × {height}, over the limit of {MAX_TEXELS:,} texels: "
             "scale it down"
         )
+
+
+def check_memory(size: int) -> None:
+    """Raise `MemoryError` unless this many more bytes can be had.
+
+    Blender and Embree crash where they cannot allocate, so this goes before their large needs.
+    The pages are never touched, and cost nothing.
+    """
+    np.empty(size + _HEADROOM, np.uint8)

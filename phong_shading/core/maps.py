@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from .color import ColorSpace
-from .texture import Filter, Sampler
+from .texture import Sampler
 from .vectors import Array, column, dot
 
 Triple = tuple[float, float, float]
@@ -195,7 +195,7 @@ class MapReader:
             return matrix[:, 0] * uv[0] + matrix[:, 1] * uv[1]
 
         footprint = None
-        if sampler.filter is Filter.MIPMAP and self._use_mipmaps:
+        if sampler.filter.uses_mipmaps and self._use_mipmaps:
             slopes = self._inputs.uv_slopes(expression.uv_map)
             if slopes is not None:
                 size = column(sampler.texture.size)

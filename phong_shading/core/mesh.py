@@ -74,6 +74,25 @@ class Mesh:
         return np.broadcast_to(column(default), (len(default), len(self.corner_vertex)))
 
 
+def mesh_of(positions: Array, faces: Array) -> Mesh:
+    """A flat-shaded mesh from (3, V) positions and (F, sides) convex polygons."""
+    count, sides = faces.shape
+    starts = np.arange(count + 1) * sides
+    face, step = np.divmod(np.arange(count * (sides - 2)), sides - 2)
+    triangles = starts[face] + np.stack([0 * step, step + 1, step + 2])
+    normals = polygon_planes(gather(positions, faces.ravel()), starts)[1].astype(np.float32)
+    return Mesh(
+        positions.astype(np.float32),
+        faces.ravel(),
+        starts,
+        np.zeros(count, np.int32),
+        triangles,
+        face,
+        normals,
+        np.arange(count).repeat(sides),
+    )
+
+
 def next_corners(face_start: Array) -> Array:
     """For each corner, the following one around its polygon."""
     following = np.arange(1, face_start[-1] + 1)

@@ -24,6 +24,8 @@ class Program:
     alpha_cutoff: float | None
     is_unlit: bool
     is_holdout: bool
+    is_shadow_catcher: bool
+    ignored_lamps: frozenset[str]
 
 
 def program_of(material: Material, settings: Settings) -> Program:
@@ -36,6 +38,8 @@ def program_of(material: Material, settings: Settings) -> Program:
         material.alpha_cutoff,
         material.is_unlit or not any(material.ambient + material.diffuse + material.specular),
         material.is_holdout,
+        material.is_shadow_catcher,
+        material.ignored_lamps,
     )
 
 

@@ -1,13 +1,14 @@
 """Rays through the shadow casters of a scene."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from .indexing import chunks, gather
 from .palette import Palette
+from .scene import Instances, Lamp
 from .surface import Surface
 from .vectors import Array, cross, dot
 from .workers import Workers
@@ -202,6 +203,7 @@ class _Casters:
 class Tracer:
     origin: Array  # (3, 1) float64, amid the geometry, where float32 is finest
     casters: tuple[_Casters, ...]
+    by_lamp: dict[str, "Tracer"] = field(default_factory=dict)  # for shadow linking
 
     @staticmethod
     def build(
@@ -210,11 +212,37 @@ class Tracer:
         intersector: IntersectorFactory,
         workers: Workers,
         origin: Array | None = None,
+        is_wanted: Callable[[Instances], bool] = lambda batch: True,
     ) -> "Tracer":
-        instances = np.flatnonzero(world.per_instance(lambda b: b.casts_shadow))
         if origin is None:
             centres = world.instance_boxes.mean(0)
             origin = np.median(centres, axis=1)[:, None] if centres.size else np.zeros((3, 1))
+        built: dict[bytes, Tracer] = {}
+
+        def for_lamp(link: str) -> Tracer:
+            blocks = world.per_instance(
+                lambda b: b.casts_shadow and is_wanted(b) and link not in b.shadowless_for
+            )
+            if (key := blocks.tobytes()) not in built:
+                instances = np.flatnonzero(blocks)
+                built[key] = Tracer._of(world, instances, palette, intersector, workers, origin)
+            return built[key]
+
+        links = sorted({link for batch in world.batches for link in batch.shadowless_for})
+        return replace(for_lamp(""), by_lamp={link: for_lamp(link) for link in links})
+
+    def seen_from(self, lamp: Lamp) -> "Tracer":
+        return self.by_lamp.get(lamp.link, self)
+
+    @staticmethod
+    def _of(
+        world: World,
+        instances: Array,
+        palette: Palette,
+        intersector: IntersectorFactory,
+        workers: Workers,
+        origin: Array,
+    ) -> "Tracer":
         soup = Soup(world, instances)
         matrices = world.matrices.copy()
         matrices[:, 3] -= origin
@@ -252,7 +280,11 @@ class Tracer:
             batches = casters.triangles.world.batches
             ignored = np.array([owner == name for b in batches for owner in b.objects], bool)
             kept.append(replace(casters, ignored=ignored if ignored.any() else None))
-        return Tracer(self.origin, (*kept, *stand_in.casters))
+        by_lamp = {
+            link: tracer.replacing(name, stand_in.by_lamp.get(link, replace(stand_in, by_lamp={})))
+            for link, tracer in self.by_lamp.items()
+        }
+        return Tracer(self.origin, (*kept, *stand_in.casters), by_lamp)
 
     def bias(self, world: World) -> Array:
         """For each instance, how far off its surface a ray must start."""

@@ -8,8 +8,8 @@ import numpy as np
 from . import outlines
 from .embree import EmbreeIntersector
 from .errors import PhongError
-from .film import TERM_PASSES, Extra, Film, Layer, Pass
-from .fog import clearness
+from .film import INDEX_PASSES, TERM_PASSES, Extra, Film, Layer, Pass
+from .fog import clearness, mistiness
 from .fragments import Fragments, pixel_fragments, sample_fragments
 from .indexing import chunks, joined
 from .limits import check_pixels
@@ -22,7 +22,7 @@ from .rays import IntersectorFactory, Tracer
 from .scene import FogMode, LampKind, Scene, Settings, Shading
 from .shading import Shader
 from .surface import ScreenSurface, ScreenTriangles
-from .vectors import Array, column
+from .vectors import TINY, Array, column, length
 from .visibility import Coverage, SeeThrough, TooManyLayers
 from .workers import Workers
 from .world import World
@@ -41,6 +41,7 @@ _STEP_THRESHOLD = 0.5
 class Tile:
     box: Box
     passes: dict[Pass, Array]  # (height, width, channels), bottom row first
+    is_empty: bool  # of surfaces
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,18 @@ class Renderer:
         palette = Palette(world.materials, settings)
         tracer = Tracer.build(world, palette, intersector, workers) if uses_rays(settings) else None
         self.shader = Shader(scene, world, palette, camera.position[:, None], tracer)
+        self._among_catchers = None
+        if tracer is not None and any(material.is_shadow_catcher for material in world.materials):
+            catchers = Tracer.build(
+                world,
+                palette,
+                intersector,
+                workers,
+                None,
+                lambda b: b.materials[0].is_shadow_catcher,
+            )
+            self._among_catchers = self.shader.with_tracer(catchers)
+
         self._finds_steps = settings.samples > 1 and (
             settings.use_shadows
             or any(material.toon for material in world.materials)
@@ -155,12 +168,13 @@ class Renderer:
         if style is not None:
             triangles = exposure.coverage.sample_triangles()
             lines = outlines.outline_coverage(style, exposure.seen, triangles, exposure.film.box)
-        return Tile(box, exposure.film.develop(self.scene, self.passes, box, lines))
+        film = exposure.film
+        return Tile(box, film.develop(self.scene, self.passes, box, lines), Extra.COVER not in film)
 
     def _expose(self, box: Box, numbers: Array, may_split: bool) -> Exposure:
         box = box.grown(self._margin, self.camera)
         seen = ScreenTriangles(*self._projection.triangles(numbers), self.camera)
-        coverage = self._cover(seen, box, may_split)
+        coverage = self._cover(seen, box, may_split, self.scene.settings.samples)
         film = Film(box)
         for fragments in pixel_fragments(coverage):
             self._shade_onto(film, seen, fragments)
@@ -171,22 +185,45 @@ class Renderer:
         if len(stepped):
             film.clear(stepped)
             self._shade_onto(film, seen, sample_fragments(coverage, stepped))
+        if any(name in self.passes for name in INDEX_PASSES):
+            self._add_indices(film, seen)
         return Exposure(film, seen, coverage, stepped)
 
-    def _cover(self, seen: ScreenTriangles, box: Box, may_split: bool) -> Coverage:
+    def _add_indices(self, film: Film, seen: ScreenTriangles) -> None:
+        """Numbers cannot be blended, so each pixel takes what is solid enough at its centre."""
+        least = max(self.scene.settings.index_alpha, 1e-6)
+        front = self._cover(seen, film.box, False, 1, least).sample_triangles().ravel()
+        pixel = np.flatnonzero(front >= 0)
+        world, shown = self.shader.world, seen.triangles[front[pixel]]
+        indices: dict[Layer, Array] = {
+            Pass.OBJECT_INDEX: world.instance_values("pass_index", (0,))[:, shown.instance],
+            Pass.MATERIAL_INDEX: world.per_material(lambda m: m.pass_index, np.float32)[
+                None, shown.material
+            ],
+        }
+        film.add(pixel, None, indices)
+
+    def _cover(
+        self,
+        seen: ScreenTriangles,
+        box: Box,
+        may_split: bool,
+        samples: int,
+        cutoff: float | None = None,
+    ) -> Coverage:
         palette, triangles = self.shader.palette, seen.triangles
         drawn = see_through = None
         if palette.culls_back_faces.any():
             drawn = ~(palette.culls_back_faces[triangles.material] & seen.is_back())
 
         def read_alpha(triangle: Array, x: Array, y: Array) -> Array:
-            return palette.alpha(
+            alpha = palette.alpha(
                 triangles, triangle, lambda at: self.surface(seen, triangle[at], x[at], y[at])
             )
+            return alpha if cutoff is None else (alpha >= cutoff).astype(np.float32)
 
         if not palette.is_opaque.all():
             see_through = SeeThrough(~palette.is_opaque[triangles.material], read_alpha, may_split)
-        samples = self.scene.settings.samples
         return Coverage(seen.corners, self.camera, box, samples, drawn, see_through)
 
     def surface(self, seen: ScreenTriangles, triangle: Array, x: Array, y: Array) -> ScreenSurface:
@@ -206,6 +243,8 @@ class Renderer:
 
     def _layers(self, program: Program, surface: ScreenSurface) -> dict[Layer, Array]:
         settings, shader, passes = self.scene.settings, self.shader, self.passes
+        if program.is_shadow_catcher and not program.is_holdout:
+            return self._caught(program, surface)
         shaded = shader.shade(program, surface, surface.x, surface.y)
         color = shaded.color
         if settings.fog.mode is not FogMode.NONE and not program.is_holdout:
@@ -225,7 +264,25 @@ class Renderer:
             layers[Pass.NORMAL] = shader.shown_normals(program, surface, MapReader(surface))
         if Pass.DEPTH in passes:
             layers[Pass.DEPTH] = surface.depth[None]
+        if Pass.MIST in passes:
+            is_flat = self.camera.is_orthographic
+            distance = surface.depth if is_flat else length(shader.positions(surface))
+            layers[Pass.MIST] = mistiness(settings.mist, distance)[None]
         return layers
+
+    def _caught(self, program: Program, surface: ScreenSurface) -> dict[Layer, Array]:
+        """A shadow catcher is black, and as solid as the share of its light that others take."""
+        if self._among_catchers is None:
+            return {}
+        matte = replace(program, is_unlit=False, specular_model=None, toon=None)
+        lit, alone = (
+            shader.shade(matte, surface, surface.x, surface.y).light()
+            for shader in (self.shader, self._among_catchers)
+        )
+        left, offered = ((light.ambient + light.diffuse).mean(0) for light in (lit, alone))
+        taken = ((offered - left) / np.maximum(offered, TINY)).clip(0, 1)[None]
+        layers: dict[Layer, Array] = {Extra.COVER: taken}
+        return layers | {Extra.STEPS: lit.steps} if self._finds_steps else layers
 
 
 def _world_of(scene: Scene) -> World:

@@ -69,6 +69,9 @@ class Material:
     is_unlit: bool = False
     culls_back_faces: bool = False
     is_holdout: bool = False
+    is_shadow_catcher: bool = False
+    ignored_lamps: frozenset[str] = frozenset()  # by `Lamp.link`
+    pass_index: int = 0
 
     @property
     def is_opaque(self) -> bool:
@@ -91,6 +94,9 @@ class Lamp:
     is_round: bool = False
     radius: float = 0.0  # for soft shadows; a sun's is the tangent of half its angle
     casts_shadow: bool = True
+    least_distance: float = 0.0  # nearer than this, it is no brighter
+    is_point_for_ball: bool = False  # in Blender its radius would dim the light close by
+    link: str = ""  # what light and shadow linking know it by
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +109,9 @@ class Instances:
     objects: tuple[str, ...] = ()  # for each copy, the object that puts it in the scene
     is_visible: bool = True  # to the camera
     casts_shadow: bool = True
+    shadowless_for: frozenset[str] = frozenset()  # by `Lamp.link`
+    # What Blender knows of each copy's object, such as "pass_index". Each is (k, n) float32.
+    values: dict[str, Array] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -147,6 +156,13 @@ class Fog:
 
 
 @dataclass(frozen=True)
+class Mist:
+    start: float = 0.0
+    depth: float = 100.0
+    exponent: float = 1.0
+
+
+@dataclass(frozen=True)
 class Outlines:
     silhouettes: bool = True
     creases: bool = True
@@ -180,6 +196,8 @@ class Settings:
     use_vertex_snap: bool = False
     use_15_bit: bool = False
     use_dither: bool = True
+    mist: Mist = Mist()
+    index_alpha: float = 0.5  # the least alpha that counts in the index passes
 
 
 @dataclass(frozen=True, eq=False)

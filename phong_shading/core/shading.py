@@ -50,6 +50,7 @@ class Shader:
         self.neighbours = SiteNeighbours(world)
         self._bias = tracer.bias(world) if tracer else np.zeros(0)
         self._emitters = [e for lamp in scene.lamps for e in emitters_of(lamp, self.settings)]
+        self._lamps = scene.lamps
         self._ambient = ambient_light(scene.lamps, self.settings)
 
     def lit_only_by(self, lamp: Lamp) -> "Shader":
@@ -61,6 +62,12 @@ class Shader:
         """For changes that leave the lamps and materials as they are."""
         other = copy(self)
         other.settings = settings
+        return other
+
+    def with_tracer(self, tracer: Tracer | None) -> "Shader":
+        """The tracer must have the same origin."""
+        other = copy(self)
+        other.tracer = tracer
         return other
 
     def shade(self, program: Program, surface: Surface, x: Array, y: Array) -> Shaded:
@@ -169,8 +176,12 @@ class Shader:
         starts: RayStarts | None,
     ) -> Light:
         points = self.points(position, normal)
-        model = program.specular_model
-        return gather_light(points, self._emitters, self._ambient, model, shininess, starts)
+        emitters, ambient, ignored = self._emitters, self._ambient, program.ignored_lamps
+        if ignored:
+            emitters = [emitter for emitter in emitters if emitter.lamp.link not in ignored]
+            lamps = tuple(lamp for lamp in self._lamps if lamp.link not in ignored)
+            ambient = ambient_light(lamps, self.settings)
+        return gather_light(points, emitters, ambient, program.specular_model, shininess, starts)
 
     def _corner_sites(self, surface: Surface) -> tuple[Sites, Array, Spread]:
         triangles, count = surface.triangles, len(surface.triangles)

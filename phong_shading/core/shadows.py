@@ -50,7 +50,7 @@ class RayStarts:
             return None
         needed = np.broadcast_to(needed, self.start.shape[1])
         index = np.flatnonzero(needed)
-        some = self[index]
+        some = replace(self[index], tracer=self.tracer.seen_from(emitter.lamp))
         seen = np.ones(len(needed), np.float32)
         if emitter.cell is not None:
             seen[index] = some._cast(*some._aim(emitter, some._within_cell(emitter.cell)))

@@ -1,12 +1,12 @@
 """Images and how they are filtered."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from threading import Lock
 
 import numpy as np
 
-from .color import srgb_decode, srgb_encode
+from .color import ColorSpace, srgb_decode, srgb_encode
 from .indexing import gather, groups
 from .lazy import cached_property
 from .vectors import Array
@@ -17,6 +17,11 @@ class Filter(Enum):
     BILINEAR = "BILINEAR"
     MIPMAP = "MIPMAP"
     THREE_POINT = "THREE_POINT"
+    CUBIC = "CUBIC"  # mip-mapped, with a B-spline where the image is magnified
+
+    @property
+    def uses_mipmaps(self) -> bool:
+        return self in (Filter.MIPMAP, Filter.CUBIC)
 
 
 class Wrap(Enum):
@@ -31,6 +36,7 @@ _BYTE_DECODED = srgb_decode(_BYTE_VALUES)
 _BYTE_ENCODED = srgb_encode(_BYTE_VALUES)
 _FARTHEST_TEXEL = 2.0**30
 _MIP_BAND_ROWS = 64
+_TILES_ACROSS, _MOST_TILE_ROWS = 10, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,8 @@ class Texture:
     texels: Array
     is_srgb: bool = False  # bytes only
     name: str = ""
+    alpha_space: ColorSpace | None = None  # where alpha multiplies colour; None if it never does
+    tiles: dict[int, "Texture"] = field(default_factory=dict, repr=False)  # by UDIM number
     _mips: dict[bool, list[Array]] = field(default_factory=dict, repr=False)
     _lock: Lock = field(default_factory=Lock, repr=False)
 
@@ -105,6 +113,9 @@ class Texture:
         return np.rint(values * 255) if self.texels.dtype == np.uint8 else values
 
 
+MISSING = Texture(np.array([[[255, 0, 255, 255]]], np.uint8), is_srgb=True, name="Missing")
+
+
 def _halving_taps(size: int) -> list[tuple[Array, Array]]:
     """The (source index, weight) pairs of a box filter that halves `size` texels."""
     half = max(1, size // 2)
@@ -131,7 +142,9 @@ class Sampler:
 
         `footprint` is the size of each pixel in texels; without it, mip-mapping is bilinear.
         """
-        if self.filter is not Filter.MIPMAP or footprint is None or footprint.max() <= 1:
+        if self.texture.tiles:
+            return self._sample_tiles(uv, encoded, footprint)
+        if not self.filter.uses_mipmaps or footprint is None or footprint.max() <= 1:
             return self._filter(0, uv, encoded)
         detail = np.log2(np.maximum(footprint, 1)).clip(0, self.texture.level_count - 1)
         finer = detail.astype(np.uint8)
@@ -139,6 +152,21 @@ class Sampler:
         for level, where in groups(finer):
             result[:, where] = self._between_levels(
                 level, detail[where] - level, gather(uv, where), encoded
+            )
+        return result
+
+    def _sample_tiles(self, uv: Array, encoded: bool, footprint: Array | None) -> Array:
+        column, row = corner = np.floor(uv.clip(-1, _MOST_TILE_ROWS))
+        is_inside = (column >= 0) & (column < _TILES_ACROSS) & (row >= 0)
+        numbers = (1001 + column + _TILES_ACROSS * row).astype(np.intp) * is_inside
+        result = np.empty((1 if self.reads_alpha else 3, uv.shape[1]), np.float32)
+        for number, where in groups(numbers):
+            tile = self.texture.tiles.get(number, MISSING)
+            scale = tile.size[0] / self.texture.size[0]
+            result[:, where] = replace(self, texture=tile).sample(
+                gather(uv - corner, where),
+                encoded,
+                None if footprint is None else footprint[where] * scale,
             )
         return result
 
@@ -171,6 +199,15 @@ class Sampler:
         left, low = line(x, width, 1), line(y, height, width)
         if self.filter is Filter.NEAREST:
             return fetch(left, low)
+        if self.filter is Filter.CUBIC and level == 0:
+            across, up = (_spline_weights(fraction) for fraction in place - whole)
+            columns = [line(x + step, width, 1) for step in range(-1, 3)]
+            total = np.zeros((1 if self.reads_alpha else 3, len(x)), np.float32)
+            for step, row_weight in enumerate(up, -1):
+                row = line(y + step, height, width)
+                for column, weight in zip(columns, across, strict=True):
+                    total += fetch(column, row) * (weight * row_weight)
+            return total
         right, high = line(x + 1, width, 1), line(y + 1, height, width)
         corners = fetch(left, low), fetch(right, low), fetch(left, high), fetch(right, high)
         blend = _three_point if self.filter is Filter.THREE_POINT else _bilinear
@@ -192,6 +229,12 @@ def _wrap(index: Array, size: int, wrap: Wrap) -> Array:
         folded = _wrap(index, 2 * size, Wrap.REPEAT)
         return np.minimum(folded, 2 * size - 1 - folded)
     return index.clip(0, size - 1)
+
+
+def _spline_weights(t: Array) -> tuple[Array, ...]:
+    """Of the four texels round a place, by the uniform cubic B-spline."""
+    s = 1 - t
+    return s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6
 
 
 def _bilinear(corners: tuple[Array, ...], fx: Array, fy: Array) -> Array:

@@ -16,7 +16,7 @@ from .lazy import cached_property
 from .limits import check_triangles
 from .mesh import Mesh, next_corners
 from .scene import Instances, Material
-from .vectors import Array, cross, dot, normalize, transform
+from .vectors import Array, column, cross, dot, normalize, transform
 
 
 class World:
@@ -84,6 +84,14 @@ class World:
 
     def per_instance(self, value: Callable[[Instances], object], dtype: type = bool) -> Array:
         return np.array([value(b) for b in self.batches], dtype)[self.instance_batch]
+
+    def instance_values(self, name: str, default: tuple[float, ...]) -> Array:
+        """One of `Instances.values` for the whole world, (k, instances)."""
+        parts = [
+            np.broadcast_to(b.values.get(name, column(default)), (len(default), len(b.matrices)))
+            for b in self.batches
+        ]
+        return _join(parts, (len(default), 0), np.float32)
 
     def per_material(self, value: Callable[[Material], object], dtype: type = bool) -> Array:
         return np.array([value(m) for m in self.materials], dtype)

@@ -2,13 +2,16 @@
 
 import atexit
 import os
+import shutil
 import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
+from mathutils import Color
 
 from ..core.vectors import Array
 
@@ -75,7 +78,21 @@ def exit_before_crash(status: int) -> None:
     if not bpy.app.binary_path and bpy.app.version < (4, 5, 0):
         sys.stdout.flush()
         sys.stderr.flush()
+        remove_temporary_folder()
         os._exit(status)
+
+
+def remove_temporary_folder() -> None:
+    """What Blender does on a normal exit. If it could make no folder of its own, there is none."""
+    if Path(bpy.app.tempdir).name.startswith("blender_"):
+        shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
+
+
+def fbx_importer() -> Any:
+    """The newer one reads ASCII files and, on 5.0, lamps."""
+    operators: Any = bpy.ops
+    has_newer = "fbx_import" in dir(operators.wm)
+    return operators.wm.fbx_import if has_newer else operators.import_scene.fbx
 
 
 def eevee_id() -> str:
@@ -96,3 +113,30 @@ def curves_of(action: Any) -> list[Any]:
         return list(getattr(action, "fcurves", ()))
     strips = (strip for layer in action.layers for strip in layer.strips)
     return [curve for strip in strips for bag in strip.channelbags for curve in bag.fcurves]
+
+
+def has_strips(scene: Any) -> bool:
+    editor = scene.sequence_editor
+    return editor is not None and bool(
+        editor.strips if hasattr(editor, "strips") else editor.sequences
+    )
+
+
+def working_space() -> str:
+    """Its name, or "" where it is the usual linear Rec. 709, as it always is before 5.0."""
+    name = getattr(getattr(bpy.data, "colorspace", None), "working_space", "")
+    return "" if name == "Linear Rec.709" else name
+
+
+def to_rec709(colors: Array) -> Array:
+    """(3, ...) colours of the working space, in the primaries of sRGB."""
+    if not working_space():
+        return colors
+    axes = [Color(axis).from_scene_linear_to_rec709_linear() for axis in np.eye(3).tolist()]
+    return np.tensordot(np.array(axes, np.float32).T, colors, 1)
+
+
+def pass_name(label: str) -> str:
+    """What Blender's own engines call a pass, and so what compositor links expect."""
+    older = {"Object Index": "IndexOB", "Material Index": "IndexMA"}
+    return older.get(label, label) if bpy.app.version < (5, 0, 0) else label

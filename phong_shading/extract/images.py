@@ -1,80 +1,135 @@
-"""Blender images to textures, each read once."""
+"""Blender images to textures: the right frame and every tile, each read once."""
 
+import os
+import re
+import zlib
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import bpy
 import numpy as np
 
-from ..core.indexing import chunks
-from ..core.limits import check_texture
-from ..core.texture import Texture
+from ..core.color import srgb_decode
+from ..core.texture import MISSING, Texture
+from . import audit, compat
+from .image_pixels import borrowed, read_texture
 from .notices import Notices
 
-MISSING = Texture(np.array([[[255, 0, 255, 255]]], np.uint8), is_srgb=True, name="Missing")
-_BRIGHTEST_TEXEL = 1e6
-_VALUES_AT_ONCE = 1 << 17
+_SETTINGS = "source filepath alpha_mode generated_type generated_width generated_height".split()
 
 
 class ImageCache:
+    """A texture is kept for as long as all that it was read from stays the same."""
+
     def __init__(self) -> None:
-        self._textures: dict[int, Texture] = {}
+        self._textures: dict[tuple[int, int], tuple[tuple, Texture]] = {}
+        self._used: set[tuple[int, int]] = set()
+        self.frame = 0
+        self.images_read = 0
+
+    def begin(self, frame: int, keeps_painted: bool) -> None:
+        """Start on a scene. Nothing shows that an image with unsaved paint was painted again."""
+        self.frame = frame
+        self._textures = {
+            key: (state, texture)
+            for key, (state, texture) in self._textures.items()
+            if key in self._used and (keeps_painted or not state[0])
+        }
+        self._used = set()
 
     def forget(self, image: Any) -> None:
-        self._textures.pop(image.original.session_uid, None)
+        uid = image.original.session_uid
+        self._textures = {key: kept for key, kept in self._textures.items() if key[0] != uid}
 
     def clear(self) -> None:
         self._textures.clear()
 
-    def texture(self, image: Any, notices: Notices) -> Texture:
+    def texture(self, image: Any, user: Any, notices: Notices) -> Texture:
+        """`user` is a node's `image_user`, or None to follow the scene's frame."""
         image = image.original
-        if image.session_uid not in self._textures:
-            self._textures[image.session_uid] = _read(image)
-        texture = self._textures[image.session_uid]
-        if texture is MISSING:
-            notices.add(
-                "Image {} is missing, and shows as magenta: use File > External Data > "
-                "Find Missing Files",
-                image.name,
-            )
-        elif image.source in ("SEQUENCE", "MOVIE", "TILED"):
-            notices.add("Only the first frame or tile of image {} is used", image.name)
+        frame = _frame_shown(user, self.frame) if image.source == "SEQUENCE" else 0
+        key, paths = (image.session_uid, frame), _paths(image, frame)
+        if key not in self._used or key not in self._textures:
+            state = _state(image, paths)
+            if self._textures.get(key, ((),))[0] != state:
+                self._textures[key] = state, _read(image, paths)
+                self.images_read += 1
+            self._used.add(key)
+        texture = self._textures[key][1]
+        if MISSING in (texture, *texture.tiles.values()):
+            what = f"Frame {frame} of image" if image.source == "SEQUENCE" else "Image"
+            what = "A tile of image" if texture.tiles else what
+            cure = "use File > External Data > Find Missing Files"
+            notices.add(f"{what} {{}} is missing or unreadable, and shows as magenta", image, cure)
+        audit.check("Image", image, image, notices)
+        if user is not None:
+            audit.check("ImageUser", user, image, notices)
         return texture
 
 
-def stores_srgb(image: Any) -> bool:
-    """Whether `image.pixels` are sRGB values. Blender has already made a float image linear."""
-    space = image.colorspace_settings
-    return not (image.is_float or space.is_data or "linear" in space.name.lower())
+def _frame_shown(user: Any, frame: int) -> int:
+    if user is None:
+        return frame
+    length, place = user.frame_duration, frame - user.frame_start + 1
+    if not length:
+        return 0
+    place = (place - 1) % length + 1 if user.use_cyclic else min(max(place, 0), length)
+    return place + user.frame_offset
 
 
-def _read(image: Any) -> Texture:
-    if image.source == "GENERATED":
-        check_texture(image.name, image.generated_width, image.generated_height)
-    width, height = image.size
-    channels = image.channels
-    if not (width and height and channels):
-        return MISSING
-    check_texture(image.name, width, height)
-    values = np.empty(width * height * channels, np.float32)
-    image.pixels.foreach_get(values)
-    if image.is_float:
-        texels = _float_texels(values.reshape(height, width, channels), image.alpha_mode)
-    else:
-        # Bytes take a quarter of the memory. Converting a piece at a time stays in the cache.
-        packed = np.empty(len(values), np.uint8)
-        for part in chunks(len(values), _VALUES_AT_ONCE):
-            packed[part] = values[part] * np.float32(255) + np.float32(0.5)
-        texels = packed.reshape(height, width, 4)
-        if image.alpha_mode == "NONE":
-            texels[..., 3] = 255
-    return Texture(texels, stores_srgb(image), image.name)
+def _paths(image: Any, frame: int) -> dict[int, str]:
+    """The files that it is read from, by UDIM number."""
+    path = Path(bpy.path.abspath(image.filepath_raw, library=image.library))
+    if image.source == "SEQUENCE" and path.name:
+        stem = re.sub(r"\d+(?=\D*$)", lambda digits: f"{frame:0{len(digits[0])}}", path.stem)
+        return {0: str(path.with_stem(stem))}
+    if image.source != "TILED":
+        return {0: str(path)}
+    return {
+        (number := tile.number): str(path)
+        .replace("<UDIM>", str(number))
+        .replace("<UVTILE>", f"u{(number - 1001) % 10 + 1}_v{(number - 1001) // 10 + 1}")
+        for tile in image.tiles
+    }
 
 
-def _float_texels(values: Any, alpha_mode: str) -> Any:
-    values = np.nan_to_num(values, copy=False).clip(-_BRIGHTEST_TEXEL, _BRIGHTEST_TEXEL)
-    texels = np.ones((*values.shape[:2], 4), np.float32)
-    texels[..., :3] = values[..., :3] if values.shape[2] >= 3 else values[..., :1]
-    if values.shape[2] == 4 and alpha_mode != "NONE":
-        alpha = texels[..., 3:] = values[..., 3:]
-        if alpha_mode != "CHANNEL_PACKED":  # Blender keeps float pixels premultiplied
-            texels[..., :3] /= np.where(alpha > 1e-6, alpha, 1)
-    return texels
+def _state(image: Any, paths: dict[int, str]) -> tuple:
+    files = []
+    for path in paths.values():
+        with suppress(OSError):  # a missing file is a state too
+            status = os.stat(path)
+            files.append((path, status.st_mtime_ns, status.st_size))
+    return (
+        image.is_dirty,
+        *(getattr(image, name) for name in _SETTINGS),
+        *image.generated_color,
+        image.colorspace_settings.name,
+        compat.working_space(),
+        *files,
+        *(zlib.crc32(packed.packed_file.data) for packed in image.packed_files),
+    )
+
+
+def _read(image: Any, paths: dict[int, str]) -> Texture:
+    def from_file(source: str | bytes) -> Texture:
+        with borrowed(source, image.colorspace_settings.name, image.alpha_mode) as one:
+            return read_texture(one, image.name)
+
+    if image.source == "SEQUENCE":
+        return from_file(paths[0])
+    first = read_texture(image, image.name)
+    if image.source != "TILED":
+        return first
+    packed = {file.tile_number: file.packed_file.data for file in image.packed_files}
+    tiles = {image.tiles[0].number: first}
+    for tile in image.tiles[1:]:
+        is_generated = getattr(tile, "is_generated_tile", not (packed or image.filepath_raw))
+        if is_generated and tile.generated_type == "BLANK":
+            color = np.array([[tile.generated_color]], np.float32)
+            color[..., :3] = srgb_decode(color[..., :3]) if first.is_srgb else color[..., :3]
+            tiles[tile.number] = Texture(color)
+        else:
+            tiles[tile.number] = from_file(packed.get(tile.number, paths[tile.number]))
+    return replace(first, tiles=tiles)

@@ -11,8 +11,8 @@ from ..core import algebra
 from ..core.maps import Constant
 from ..core.mesh import LARGEST_COORDINATE
 from ..core.scene import BLACK, Lamp, LampKind
-from . import compat
-from .images import MISSING
+from ..core.texture import MISSING
+from . import audit, compat
 from .node_shaders import NodeShaders
 from .notices import Notices
 
@@ -45,17 +45,25 @@ def _node_color(light: Any, notices: Notices) -> tuple[float, float, float]:
     tree = compat.node_tree_in_use(light)
     if tree is None:
         return algebra.ONE.value
-    shaders = NodeShaders(lambda image: MISSING, algebra.ONE)
+    shaders = NodeShaders(lambda *_: MISSING, algebra.ONE)
     look = shaders.surface(tree)
     is_plain = look is None or isinstance(look.emission, Constant)
     if shaders.ignored or not is_plain:
-        notices.add("Lamp {}: only a plain Emission node is followed", light.name)
+        notices.add(
+            "Of the nodes of lamp {}, only a plain Emission is followed", light, "remove the others"
+        )
     return algebra.ONE.value if look is None else algebra.factored(look.emission)[0]
 
 
-def read_lamp(obj: Any, matrix: Matrix, notices: Notices) -> Lamp:
+def read_lamp(
+    obj: Any, owner: Any, matrix: Matrix, use_size: bool, notices: Notices
+) -> Lamp | None:
+    """`owner` is the lamp's instancer, or the lamp itself. A Cycles portal gives no light."""
     light = obj.data
     own = light.phong
+    if light.type == "AREA" and getattr(getattr(light, "cycles", None), "is_portal", False):
+        return None
+    audit.check("Light", light, obj, notices)
     values = _followed(light, matrix, notices)
     if own.use_custom:
         values = {name: getattr(own, name) for name in values}
@@ -64,8 +72,12 @@ def read_lamp(obj: Any, matrix: Matrix, notices: Notices) -> Lamp:
         np.array(matrix, np.float64),
         obj.name,
         ambient=algebra.triple(values["ambient"]),
-        diffuse=algebra.triple(values["diffuse"]),
-        specular=algebra.triple(values["specular"]),
+        diffuse=algebra.triple(values["diffuse"])
+        if obj.visible_diffuse and owner.visible_diffuse
+        else BLACK,
+        specular=algebra.triple(values["specular"])
+        if obj.visible_glossy and owner.visible_glossy
+        else BLACK,
         attenuation=(
             values["attenuation_constant"],
             values["attenuation_linear"],
@@ -73,18 +85,24 @@ def read_lamp(obj: Any, matrix: Matrix, notices: Notices) -> Lamp:
         ),
         spot_exponent=values["spot_exponent"],
         casts_shadow=light.use_shadow,
+        link=obj.original.name_full,
     )
-    if obj.light_linking.receiver_collection or obj.light_linking.blocker_collection:
-        notices.add("Lamp {}: light linking is not followed, so it lights everything", obj.name)
     if light.type == "SUN":
         return replace(lamp, radius=tan(min(light.angle, _WIDEST_SUN) / 2))
     if light.type == "AREA":
-        if light.spread < 0.99 * pi:
-            notices.add("Lamp {}: Spread is not followed. Use a spot lamp for a beam", obj.name)
         height = light.size_y if light.shape in ("RECTANGLE", "ELLIPSE") else light.size
         is_round = light.shape in ("DISK", "ELLIPSE")
         return replace(lamp, area_size=(light.size, height), is_round=is_round)
-    lamp = replace(lamp, radius=min(light.shadow_soft_size, LARGEST_COORDINATE))
+
+    radius = min(light.shadow_soft_size, LARGEST_COORDINATE)
+    lamp = replace(lamp, radius=radius, is_point_for_ball=not (own.use_custom or use_size))
+    if use_size and not own.use_custom:
+        # Soft Falloff is a disc that faces the point. A ball shines as a point from outside it.
+        lamp = (
+            replace(lamp, attenuation=(radius**2, 0.0, 1.0))
+            if light.use_soft_falloff
+            else replace(lamp, least_distance=radius)
+        )
     if light.type == "SPOT":
         blend = 0.0 if own.use_custom else light.spot_blend
         return replace(lamp, spot_size=light.spot_size, spot_blend=blend)

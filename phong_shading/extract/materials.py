@@ -5,11 +5,12 @@ from typing import Any
 
 from ..core import algebra
 from ..core.algebra import factored, number
+from ..core.derived_textures import as_normal_map
 from ..core.maps import AttributeMap, Constant, Map, MaterialMaps, TextureMap, leaves
 from ..core.scene import Color, Material, Shading, SpecularModel, Toon
-from ..core.texture import Filter, Sampler, Wrap
+from ..core.texture import MISSING, Filter, Sampler, Wrap
 from . import compat
-from .images import MISSING, ImageCache
+from .images import ImageCache
 from .node_shaders import USUAL_SHININESS, Look, NodeShaders, principled
 from .node_values import TextureLoader
 from .notices import Notices
@@ -22,7 +23,7 @@ _DEFAULT_LOOK = principled(algebra.color((0.8, 0.8, 0.8)), algebra.ZERO, number(
 
 def followed_values(source: Any) -> dict[str, Any]:
     """What `material.phong` shows while it is not customised. Reads no image."""
-    material = _from_look(_look_of(source, lambda image: MISSING, Notices()))
+    material = _from_look(_look_of(source, lambda *_: MISSING, Notices()))
     names = ("ambient", "diffuse", "specular", "emission", "shininess", "alpha")
     return {name: getattr(material, name) for name in names}
 
@@ -34,8 +35,8 @@ def read_material(
     if source is None:
         return replace(_from_look(_DEFAULT_LOOK), toon=Toon() if scene_settings.use_toon else None)
 
-    def load(image: Any) -> Any:
-        return images.texture(image, notices)
+    def load(image: Any, user: Any) -> Any:
+        return images.texture(image, user, notices)
 
     own = source.phong
     material = _from_look(_look_of(source, load, notices))
@@ -58,12 +59,20 @@ def read_material(
         toon=_toon(source) if own.use_toon or scene_settings.use_toon else None,
         is_unlit=own.use_unlit,
         culls_back_faces=source.use_backface_culling,
+        pass_index=source.pass_index,
     )
+
+
+def node_warnings(source: Any) -> Notices:
+    """What a render would say of the material. Reads no image."""
+    notices = Notices()
+    _look_of(source, lambda *_: MISSING, notices)
+    return notices
 
 
 def painted_attribute(source: Any) -> str | None:
     """The colour attribute that the diffuse colour reads, if any; "" is the default one."""
-    diffuse = _look_of(source, lambda image: MISSING, Notices()).diffuse
+    diffuse = _look_of(source, lambda *_: MISSING, Notices()).diffuse
     painted = (leaf for leaf in leaves(diffuse) if isinstance(leaf, AttributeMap))
     return next((leaf.name for leaf in painted if not leaf.reads_alpha), None)
 
@@ -82,8 +91,9 @@ def _look_of(source: Any, load: TextureLoader, notices: Notices) -> Look:
         if shaders.ignored:
             notices.add(
                 f"Material {{}}: the node '{shaders.ignored[0]}' has no classic counterpart and is "
-                "left out. Bake it to an image, or set the material's Phong values",
-                source.name,
+                "left out",
+                source,
+                "bake it to an image",
             )
         if look is not None:
             return look
@@ -137,7 +147,8 @@ def _with_own_maps(maps: MaterialMaps, own: Any, load: TextureLoader) -> Materia
         slot = getattr(own, f"{name}_map")
         if slot.image is None:
             continue
-        texture = load(slot.image)
+        texture = load(slot.image, None)
+        texture = as_normal_map(texture) if name == "normal" else texture
         reads_alpha = name == "alpha" and texture.has_alpha
         (scale_u, scale_v), (offset_u, offset_v) = slot.scale, slot.offset
         value: Map = TextureMap(

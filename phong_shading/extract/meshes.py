@@ -11,7 +11,7 @@ from ..core.mesh import LARGEST_COORDINATE, Mesh, polygon_tangents, without_bad_
 from ..core.scene import Material
 from ..core.vectors import Array
 from . import compat
-from .notices import Notices
+from .notices import Notices, object_named
 
 # For each type of attribute that can stand for a colour: its field, and how many numbers it has
 _COLOR_FIELDS = {
@@ -85,8 +85,9 @@ def read_mesh(source: Any, name: str, notices: Notices) -> Mesh:
     if sound is not mesh:
         notices.add(
             f"Faces of {{}} with NaN or huge (over {LARGEST_COORDINATE:g}) coordinates are left "
-            "out: delete or move those vertices",
-            name,
+            "out",
+            object_named(name),
+            "delete or move those vertices",
         )
     return sound
 
@@ -98,7 +99,11 @@ def with_layers(mesh: Mesh, source: Any, layers: Layers, name: str, notices: Not
         attribute = _uv_attribute(source, uv_name)
         if attribute is None:
             which = f"UV map '{uv_name}'" if uv_name else "UV map"
-            notices.add(f"{{}}: no {which}, so textures show one texel. Unwrap the mesh", name)
+            notices.add(
+                f"{{}}: no {which}, so textures show one texel",
+                object_named(name),
+                "unwrap the mesh",
+            )
             continue
         width = 2 if attribute.data_type == "FLOAT2" else 3
         values = read(attribute.data, "vector", np.float32, width)[:2]
@@ -111,7 +116,11 @@ def with_layers(mesh: Mesh, source: Any, layers: Layers, name: str, notices: Not
             or attribute.domain == "EDGE"
         ):
             which = f"colour attribute '{color_name}'" if color_name else "colour attribute"
-            notices.add(f"{{}}: no {which} for the material, so white is used. Add one", name)
+            notices.add(
+                f"{{}}: no {which} for the material, so white is used",
+                object_named(name),
+                "add one",
+            )
             continue
         field, width = _COLOR_FIELDS[attribute.data_type]
         rgba = np.ones((4, len(attribute.data)), np.float32)

@@ -9,15 +9,21 @@ from mathutils import Euler, Matrix
 
 from ..core import algebra
 from ..core.algebra import ONE, ZERO, add, clamp, divide, mix, multiply, number, operate, subtract
+from ..core.derived_textures import premultiplied
 from ..core.maps import AttributeMap, Constant, Map, Operator, TextureMap, Triple
-from ..core.texture import Filter, Sampler, Texture, Wrap
-from .images import MISSING
+from ..core.texture import MISSING, Filter, Sampler, Texture, Wrap
 from .node_graph import NodeGraph, Socket, Unsupported
 
-TextureLoader = Callable[[Any], Texture]
+TextureLoader = Callable[[Any, Any], Texture]  # from an image and its user
 
 _AXES: tuple[Triple, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 _HEAD_ON_FRESNEL = 0.04
+_FILTERS = {
+    "Closest": Filter.NEAREST,
+    "Linear": Filter.MIPMAP,
+    "Cubic": Filter.CUBIC,
+    "Smart": Filter.CUBIC,
+}
 # These only adjust a colour, and showing it unadjusted is better than not showing it.
 _ADJUSTMENTS = ("HUE_SAT", "CURVE_RGB", "BRIGHTCONTRAST", "AMBIENT_OCCLUSION")
 
@@ -73,9 +79,10 @@ class NodeValues:
         uv_map, matrix = self._coordinates(output.input("Vector"))
         if node.image is None:
             self.ignored.append(f"{node.label or node.name} (it has no image)")
+        texture = MISSING if node.image is None else self._load(node.image, node.image_user)
         sampler = Sampler(
-            MISSING if node.image is None else self._load(node.image),
-            Filter.NEAREST if node.interpolation == "Closest" else Filter.MIPMAP,
+            texture if node.outputs["Alpha"].is_linked else premultiplied(texture),
+            _FILTERS[node.interpolation],
             Wrap[node.extension],
             reads_alpha=output.socket.name == "Alpha",
         )

@@ -1,27 +1,74 @@
 """Warnings for the user, each given once."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 _NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a warning is about. It holds no Blender data, so it may outlive the file."""
+
+    name: str
+    kind: str = ""  # Blender's `id_type`, if it is a data-block
+
+    @staticmethod
+    def of(thing: Any) -> "Subject":
+        if isinstance(thing, Subject):
+            return thing
+        if isinstance(thing, str):
+            return Subject(thing)
+        return Subject(thing.original.name, thing.id_type)
+
+
+def object_named(name: str) -> Subject:
+    return Subject(name, "OBJECT")
+
+
+@dataclass(frozen=True)
+class Notice:
+    problem: str  # has {} where the subjects go
+    cure: str = ""  # in Blender
+    option: str = ""  # the cure on the command line, if there is one
+
+    def text(self, subjects: list[Subject], cure: str) -> str:
+        problem = self.problem.replace("{}", listed([subject.name for subject in subjects]), 1)
+        return f"{problem}: {cure}" if cure else problem
 
 
 class Notices:
     """Warnings that share a text are merged into one that names all their subjects."""
 
     def __init__(self) -> None:
-        self._subjects: dict[str, dict[str, None]] = {}
+        self._subjects: dict[Notice, dict[Subject, None]] = {}
+        self.from_reading: set[Notice] = set()  # those that any reading of the scene would give
 
-    def add(self, text: str, subject: str) -> None:
-        """`text` has `{}` where the subjects go."""
-        self._subjects.setdefault(text, {})[subject] = None
+    def add(self, problem: str, subject: Any, cure: str = "", option: str = "") -> None:
+        """`subject` is a data-block, a `Subject` or a plain name."""
+        self._subjects.setdefault(Notice(problem, cure, option), {})[Subject.of(subject)] = None
 
     def extend(self, other: "Notices") -> None:
-        for text, subjects in other._subjects.items():
-            self._subjects.setdefault(text, {}).update(subjects)
+        self.from_reading |= other.from_reading
+        for notice, subjects in other._subjects.items():
+            self._subjects.setdefault(notice, {}).update(subjects)
+
+    def items(self) -> list[tuple[Notice, list[Subject]]]:
+        return [(notice, list(subjects)) for notice, subjects in self._subjects.items()]
+
+    def mark_as_from_reading(self) -> None:
+        self.from_reading.update(self._subjects)
+
+    def summary(self) -> str:
+        """For where there is room for one line."""
+        return f"{len(self)} warnings: see the Warnings panel" if len(self) > 1 else "".join(self)
+
+    def __len__(self) -> int:
+        return len(self._subjects)
 
     def __iter__(self) -> Iterator[str]:
-        for text, subjects in self._subjects.items():
-            yield text.replace("{}", listed(list(subjects)), 1)
+        return (notice.text(subjects, notice.cure) for notice, subjects in self.items())
 
 
 def listed(names: list[str]) -> str:

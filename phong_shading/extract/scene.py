@@ -11,22 +11,29 @@ from mathutils import Matrix
 from ..core.limits import check_triangles
 from ..core.mesh import LARGEST_COORDINATE, Mesh
 from ..core.scene import Instances, Lamp, Material, Scene
-from ..core.vectors import Array
+from ..core.vectors import Array, column
+from . import audit, diagnosis
 from .images import ImageCache
+from .lamp_bodies import body_of
 from .lights import read_lamp
 from .materials import read_material
 from .meshes import Layers, read_mesh, with_layers
-from .notices import Notices
+from .notices import Notices, Subject, object_named
 from .settings import read_background, read_settings
+from .visibility import Visibility, VisibilityReader
 
+# For each type of object: the view layer's switch for it, the problem and the cure
 _CANNOT_DRAW = {
-    "VOLUME": "Volume {} is not drawn: convert it with a Volume to Mesh modifier",
-    "CURVES": "Hair curves {} are not drawn: convert them with a Curve to Mesh node",
-    "POINTCLOUD": "Point cloud {} is not drawn: instance a mesh on its points",
+    "VOLUME": ("use_volumes", "Volume {} is not drawn", "use a Volume to Mesh modifier"),
+    "CURVES": ("use_strand", "Hair curves {} are not drawn", "use a Curve to Mesh node"),
+    "POINTCLOUD": ("use_solid", "Point cloud {} is not drawn", "instance a mesh on its points"),
     **dict.fromkeys(
         ("GPENCIL", "GREASEPENCIL"),
-        "Grease Pencil {} is not shaded, and Blender needs a GPU to draw it over the picture: "
-        "convert it to a mesh",
+        (
+            "use_grease_pencil",
+            "Grease Pencil {} is not shaded, and Blender needs a GPU to draw it over the picture",
+            "convert it to a mesh",
+        ),
     ),
 }
 
@@ -36,6 +43,7 @@ class _CachedMesh:
     mesh: Mesh
     layers: Layers
     sources: set[int]  # the session UIDs of the objects and data that it was evaluated from
+    notices: Notices
 
 
 @dataclass
@@ -44,8 +52,8 @@ class _Copies:
 
     cached: _CachedMesh
     materials: tuple[Material, ...]
-    is_visible: bool
-    casts_shadow: bool
+    visibility: Visibility
+    pass_index: int
     matrices: list[Matrix] = field(default_factory=list)
     objects: list[str] = field(default_factory=list)
 
@@ -53,10 +61,12 @@ class _Copies:
 class SceneReader:
     """Reads scenes. Kept from one read to the next, it reads a mesh again only after a change."""
 
-    def __init__(self, images: ImageCache | None = None) -> None:
+    def __init__(self, images: ImageCache | None = None, is_told_of_changes: bool = False) -> None:
+        self._is_told_of_changes = is_told_of_changes
         self.images = images or ImageCache()
         self.notices = Notices()
         self.meshes_read = 0
+        self._depsgraph: Any = None
         self._earlier: dict[int, _CachedMesh] = {}
         self._meshes: dict[int, _CachedMesh] = {}
         self._materials: dict[Any, Material] = {}
@@ -67,7 +77,7 @@ class SceneReader:
 
     def forget_meshes(self) -> None:
         """For going on to another dependency graph, where the same addresses mean other data."""
-        self._meshes, self._materials = {}, {}
+        self._meshes, self._materials, self._depsgraph = {}, {}, None
 
     def substitute(self, material: Any) -> Any:
         """The material to read in place of the one in a slot."""
@@ -78,21 +88,26 @@ class SceneReader:
         depsgraph: Any,
         shows: Callable[[Any], bool] | None = None,
         lights: Callable[[Any], bool] | None = None,
+        for_camera: bool = False,
     ) -> Scene:
         """Everything but the camera.
 
         `shows` may reject any evaluated object or instancer, and `lights` only their lamps.
+        `for_camera` adds what matters to a picture, and not to a bake.
         """
         self.notices = Notices()
         self._earlier, self._meshes, self._materials = self._meshes, {}, {}
-        self._depsgraph = depsgraph
-        scene = depsgraph.scene_eval
-        lamps: list[Lamp] = []
+        self._enter(depsgraph)
+        scene, layer = depsgraph.scene_eval, depsgraph.view_layer_eval
+        self.images.begin(scene.frame_current, self._is_told_of_changes)
+        lamps: list[tuple[Lamp, bool]] = []  # and whether the camera sees each
         batches: dict[tuple, _Copies] = {}
         known: dict[tuple, tuple[_Copies | None, str]] = {}
         for instance in depsgraph.object_instances:
             obj, parent = instance.object, instance.parent
             kind = obj.type
+            if kind == "MESH" and for_camera and not layer.use_solid:
+                continue
             if kind == "MESH" and parent is not None:
                 # Thousands may come this way: the slow look-ups are done once for each source.
                 key = (obj.data.as_pointer(), instance.instance_object, parent)
@@ -112,7 +127,7 @@ class SceneReader:
             else:
                 # Curves, text and metaballs come a second time, as an instance of their mesh.
                 if lights is None or kind != "LIGHT" or lights(parent or obj):
-                    self._read_other(obj, instance.matrix_world, lamps)
+                    self._read_other(obj, parent or obj, instance.matrix_world, lamps)
                 continue
             if copies is not None:
                 copies.matrices.append(instance.matrix_world.copy())
@@ -122,51 +137,66 @@ class SceneReader:
         sizes = {batch: batch.mesh.triangle_count * len(batch.matrices) for batch in instances}
         if sizes:
             check_triangles(sum(sizes.values()), max(sizes, key=sizes.__getitem__).name)
-        background = read_background(scene, self.notices)
-        return Scene(instances, tuple(lamps), read_settings(scene.phong), None, background)
+        for cached in self._meshes.values():
+            self.notices.extend(cached.notices)
+        background = read_background(scene, layer, self.notices) if for_camera else None
+        settings = read_settings(scene, layer)
+        found = Scene(instances, tuple(lamp for lamp, _ in lamps), settings, None, background)
+        if for_camera:
+            diagnosis.check_lighting(found, Subject.of(scene), self.notices)
+            audit.check_picture(scene, layer, self.notices)
+            diagnosis.check_catchers(found, self.notices)
+            bodies = filter(None, (body_of(lamp) for lamp, is_seen in lamps if is_seen))
+            found = replace(found, instances=(*instances, *bodies))
+        self.notices.mark_as_from_reading()
+        return found
+
+    def _enter(self, depsgraph: Any) -> None:
+        self._depsgraph, self._visibility = depsgraph, VisibilityReader(depsgraph)
 
     def read_object(self, depsgraph: Any, obj: Any, layers: Layers) -> Instances | None:
         """One object's own mesh, evaluated or original, with `layers` besides its materials'."""
-        self._depsgraph = depsgraph
+        if depsgraph != self._depsgraph:
+            self._enter(depsgraph)
         copies = self._copies(obj, obj, {}, layers)
         if copies is None:
             return None
+        self.notices.extend(copies.cached.notices)
         copies.matrices.append(obj.matrix_world.copy())
         copies.objects.append(obj.name_full)
         return self._finished(copies)
 
-    def _read_other(self, obj: Any, matrix: Matrix, lamps: list[Lamp]) -> None:
+    def _read_other(
+        self, obj: Any, owner: Any, matrix: Matrix, lamps: list[tuple[Lamp, bool]]
+    ) -> None:
         if obj.type in _CANNOT_DRAW:
-            self.notices.add(_CANNOT_DRAW[obj.type], obj.name)
+            switch, problem, cure = _CANNOT_DRAW[obj.type]
+            if getattr(self._depsgraph.view_layer_eval, switch, True):
+                self.notices.add(problem, obj, cure)
         elif obj.type == "LIGHT" and self._are_sound(np.array([matrix]), [obj.name])[0]:
-            lamps.append(read_lamp(obj, matrix, self.notices))
+            use_size = self._depsgraph.scene_eval.phong.use_lamp_size
+            if (lamp := read_lamp(obj, owner, matrix, use_size, self.notices)) is not None:
+                lamps.append((lamp, obj.visible_camera and owner.visible_camera))
 
     def _note_hair(self, obj: Any) -> None:
-        for system in obj.particle_systems:
+        for system in obj.particle_systems if self._depsgraph.view_layer_eval.use_strand else ():
             if (system.settings.type, system.settings.render_type) == ("HAIR", "PATH"):
-                self.notices.add("The hair of {} is not drawn: convert it to a mesh", obj.name)
+                self.notices.add("The hair of {} is not drawn", obj, "convert it to a mesh")
 
     def _copies(
         self, obj: Any, owner: Any, batches: dict[tuple, _Copies], extra: Layers | None = None
     ) -> _Copies | None:
-        layer = self._depsgraph.view_layer
-        in_layer = owner.original
-        is_holdout = obj.is_holdout or owner.is_holdout or in_layer.holdout_get(view_layer=layer)
-        is_visible = obj.visible_camera and owner.visible_camera
-        is_visible = is_visible and not in_layer.indirect_only_get(view_layer=layer)
-        casts_shadow = obj.visible_shadow and owner.visible_shadow
+        visibility = self._visibility.read(obj, owner)
         override = self._depsgraph.view_layer_eval.material_override
         slots = tuple(override or slot.material for slot in obj.material_slots) or (override,)
-        materials = tuple(self._material(source) for source in slots)
-        if is_holdout:
-            materials = tuple(replace(material, is_holdout=True) for material in materials)
+        materials = tuple(visibility.applied_to(self._material(source)) for source in slots)
         own = self._depsgraph.scene_eval.phong
         layers = Layers.used_by(materials, own.use_outlines and own.use_outline_boundaries)
         cached = self._mesh(obj, owner, layers | (extra or Layers()))
         if cached is None:
             return None
-        key = (id(cached), slots, is_holdout, is_visible, casts_shadow)
-        return batches.setdefault(key, _Copies(cached, materials, is_visible, casts_shadow))
+        key = (id(cached), slots, visibility, obj.pass_index)
+        return batches.setdefault(key, _Copies(cached, materials, visibility, obj.pass_index))
 
     def _material(self, source: Any) -> Material:
         if source not in self._materials:
@@ -189,10 +219,12 @@ class SceneReader:
                 if not len(source.polygons):
                     return None
                 if cached is None:
-                    cached = _CachedMesh(read_mesh(source, obj.name, self.notices), Layers(), set())
+                    cached = _CachedMesh(
+                        read_mesh(source, obj.name, notices := Notices()), Layers(), set(), notices
+                    )
                     self.meshes_read += 1
                 if layers != Layers():
-                    cached.mesh = with_layers(cached.mesh, source, layers, obj.name, self.notices)
+                    cached.mesh = with_layers(cached.mesh, source, layers, obj.name, cached.notices)
                     cached.layers |= layers
         cached.sources |= sources
         self._meshes[key] = cached
@@ -203,15 +235,25 @@ class SceneReader:
         mesh = copies.cached.mesh
         sound = self._are_sound(matrices, copies.objects, float(np.abs(mesh.bounds).max()))
         objects = tuple(name for name, kept in zip(copies.objects, sound, strict=True) if kept)
+        seen = copies.visibility
         return Instances(
-            mesh, copies.materials, matrices[sound], objects, copies.is_visible, copies.casts_shadow
+            mesh,
+            copies.materials,
+            matrices[sound],
+            objects,
+            seen.is_visible,
+            seen.casts_shadow,
+            seen.shadowless_for,
+            {"pass_index": column([copies.pass_index])},
         )
 
     def _are_sound(self, matrices: Array, names: list[str], extent: float = 1.0) -> Array:
         sizes = np.abs(matrices) * [max(extent, 1), max(extent, 1), max(extent, 1), 1]
         sound = (sizes < LARGEST_COORDINATE).all((1, 2))
         for index in np.flatnonzero(~sound):
-            self.notices.add("{} left out for a NaN or huge transform: reset it", names[index])
+            self.notices.add(
+                "{} left out for a NaN or huge transform", object_named(names[index]), "reset it"
+            )
         return sound
 
 

@@ -5,14 +5,34 @@ from typing import Any
 from ..core import algebra
 from ..core.color import ColorSpace
 from ..core.maps import Constant
-from ..core.scene import BLACK, Color, Fog, FogMode, Outlines, Settings, Shading, SpecularModel
+from ..core.scene import (
+    BLACK,
+    Color,
+    Fog,
+    FogMode,
+    Mist,
+    Outlines,
+    Settings,
+    Shading,
+    SpecularModel,
+)
+from ..core.texture import MISSING
 from . import compat
-from .images import MISSING
 from .node_shaders import NodeShaders
 from .notices import Notices
 
+_MIST_EXPONENTS = {"QUADRATIC": 2.0, "LINEAR": 1.0, "INVERSE_QUADRATIC": 0.5}
+_SAMPLE_COUNTS = (1, 4, 8, 16)
 
-def read_settings(own: Any) -> Settings:
+
+def world_of(scene: Any, layer: Any) -> Any:
+    return layer.world_override or scene.world
+
+
+def read_settings(scene: Any, layer: Any) -> Settings:
+    own, world = scene.phong, world_of(scene, layer)
+    mist = world and world.mist_settings
+    samples = max((n for n in _SAMPLE_COUNTS if n <= layer.samples), default=int(own.samples))
     outlines = Outlines(
         own.use_outline_silhouettes,
         own.use_outline_creases,
@@ -33,39 +53,42 @@ def read_settings(own: Any) -> Settings:
         use_two_sided=own.use_two_sided,
         use_perspective_correction=own.use_perspective_correction,
         use_clamp=own.use_clamp,
-        samples=int(own.samples),
+        samples=samples,
         area_samples=own.area_samples,
         fog=Fog(FogMode[own.fog_mode], fog_color, own.fog_start, own.fog_end, own.fog_density),
         use_shadows=own.use_shadows,
         shadow_samples=own.shadow_samples,
-        use_ao=own.use_ao,
+        use_ao=own.use_ao and layer.use_ao,
         ao_distance=own.ao_distance,
         ao_samples=own.ao_samples,
         outlines=outlines if own.use_outlines else None,
         use_vertex_snap=own.use_vertex_snap,
         use_15_bit=own.color_depth == "RGB15",
         use_dither=own.use_dither,
+        mist=Mist(mist.start, mist.depth, _MIST_EXPONENTS[mist.falloff]) if mist else Mist(),
+        index_alpha=layer.pass_alpha_threshold,
     )
 
 
-def read_background(scene: Any, notices: Notices) -> Color | None:
+def read_background(scene: Any, layer: Any, notices: Notices) -> Color | None:
     """The colour behind everything, or None for transparent film."""
-    world = scene.world
+    world = world_of(scene, layer)
     if scene.render.film_transparent:
         return None
-    if world is None:
+    seen_by = getattr(world, "cycles_visibility", None)
+    if world is None or not layer.use_sky or (seen_by and not seen_by.camera):
         return BLACK
     swatch = algebra.color(world.color)
     tree = compat.node_tree_in_use(world)
     if tree is None:
         return swatch.value
-    shaders = NodeShaders(lambda image: MISSING, swatch)
+    shaders = NodeShaders(lambda *_: MISSING, swatch)
     look = shaders.surface(tree)
     glow = look.emission if look is not None else swatch
     if shaders.ignored or not isinstance(glow, Constant):
         notices.add(
-            "World {} is more than a plain colour, so one colour stands in for it: "
-            "set it under Viewport Display",
-            world.name,
+            "World {} is more than a plain colour, so one colour stands in for it",
+            world,
+            "make it one",
         )
     return glow.value if isinstance(glow, Constant) else swatch.value

@@ -36,11 +36,12 @@ def table_texture(rows: Array) -> Any:
     return image_texture(padded.reshape(-1, TABLE_WIDTH, 4))
 
 
-def emitter_rows(emitters: list[Emitter]) -> Array:
+def emitter_rows(emitters: list[Emitter], ignored: frozenset[str]) -> Array:
     rows = np.zeros((len(emitters), EMITTER_ROWS, 4), np.float32)
     for row, emitter in zip(rows, emitters, strict=True):
         lamp, axis = emitter.lamp, emitter.axis
-        row[1, :3], row[2, :3] = emitter.diffuse[:, 0], emitter.specular[:, 0]
+        if lamp.link not in ignored:
+            row[1, :3], row[2, :3] = emitter.diffuse[:, 0], emitter.specular[:, 0]
         if lamp.kind is LampKind.SUN:
             row[0, :3], row[3, 0] = -axis[:, 0], 1
             continue

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..core.emitters import emitters_of
-from ..core.maps import Constant, Map, MaterialMaps, Operation, Operator
+from ..core.maps import Constant, Map, MaterialMaps, Operation, Operator, TextureMap
 from ..core.mesh import Mesh
 from ..core.palette import program_of
 from ..core.scene import Instances, LampKind, Material, Scene, Settings, Shading, Toon
+from ..core.texture import Filter
 from ..core.toon import ramp_colors
 from . import blocks, buffers
 from .buffers import Cache, VertexLayout
@@ -32,7 +33,7 @@ class Drawable:
     batch: Any
     count: int
     finish: Finish
-    block: Any
+    blocks: dict[str, Any]
     textures: dict[str, Any]
     culling: int  # 1 to drop clockwise triangles, -1 the others, 0 none
 
@@ -42,18 +43,13 @@ class GpuScene:
 
     def __init__(self, scene: Scene, cache: Cache) -> None:
         self.scene, self._cache = scene, cache
-        emitters = [e for lamp in scene.lamps for e in emitters_of(lamp, scene.settings)]
-        self.emitter_count = len(emitters)
-        rows = blocks.emitter_rows(emitters)
-        self.switches = _scene_switches(scene)
+        self._emitters = [e for lamp in scene.lamps for e in emitters_of(lamp, scene.settings)]
+        self.emitter_count = len(self._emitters)
+        self.switches = _scene_switches(scene) | switched_on(
+            MANY_EMITTERS=self.emitter_count * blocks.EMITTER_ROWS > blocks.EMITTER_BLOCK_ROWS
+        )
         self.textures: dict[str, Any] = {}
-        self.blocks: dict[str, Any] = {}
-        if len(rows) > blocks.EMITTER_BLOCK_ROWS:
-            self.switches |= {"MANY_EMITTERS"}
-            self.textures["emitter_table"] = blocks.table_texture(rows)
-        else:
-            padded = np.pad(rows, ((0, blocks.EMITTER_BLOCK_ROWS - len(rows)), (0, 0)))
-            self.blocks["emitters"] = blocks.uniform_block(padded)
+        self._lamps: dict[frozenset[str], tuple[dict[str, Any], dict[str, Any]]] = {}
 
         self.drawables: list[Drawable] = []
         columns, first = [np.zeros((0, 3))], 0
@@ -67,11 +63,25 @@ class GpuScene:
         self.textures["instance_table"] = blocks.table_texture(np.concatenate(columns))
         cache.sweep()
 
+    def _lamps_without(self, ignored: frozenset[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The lamps as a uniform block, or as a texture if they are too many for one."""
+        if ignored not in self._lamps:
+            rows = blocks.emitter_rows(self._emitters, ignored)
+            if "MANY_EMITTERS" in self.switches:
+                self._lamps[ignored] = {}, {"emitter_table": blocks.table_texture(rows)}
+            else:
+                padded = np.pad(rows, ((0, blocks.EMITTER_BLOCK_ROWS - len(rows)), (0, 0)))
+                self._lamps[ignored] = {"emitters": blocks.uniform_block(padded)}, {}
+        return self._lamps[ignored]
+
     def _add(self, batch: Instances, first: int, count: int, is_mirrored: bool) -> None:
         get, settings = self._cache.get, self.scene.settings
         slots = get(_Slots, batch.mesh, len(batch.materials))
         for slot in slots.triangles:
             material = batch.materials[slot]
+            if material.is_shadow_catcher and not material.is_holdout:
+                continue
+            lamp_blocks, lamp_textures = self._lamps_without(material.ignored_lamps)
             finish = get(_finish, material, settings)
             vertices = get(buffers.mesh_vertices, batch.mesh, finish.layout)
             textures = {
@@ -85,8 +95,11 @@ class GpuScene:
                     get(_Slots.batch, slots, slot, vertices),
                     count,
                     finish,
-                    get(_draw_block, material, settings, first, is_mirrored),
-                    textures,
+                    {
+                        "draw": get(_draw_block, material, settings, first, is_mirrored),
+                        **lamp_blocks,
+                    },
+                    textures | lamp_textures,
                     material.culls_back_faces * (-1 if is_mirrored else 1),
                 )
             )
@@ -106,6 +119,17 @@ def _draw_block(material: Material, settings: Settings, first: int, is_mirrored:
 
 def _ramp_texture(toon: Toon, settings: Settings) -> Any:
     return blocks.table_texture(ramp_colors(toon, settings.color_space).T)
+
+
+def is_drawn_exactly(scene: Scene) -> bool:
+    """Whether the GPU's colours are the render's, but for rays, outlines and anti-aliasing."""
+    materials = [material for batch in scene.instances for material in batch.materials]
+    samplers = [x.sampler for m in materials for x in m.maps.leaves() if isinstance(x, TextureMap)]
+    return (
+        all(m.is_opaque and not (m.is_shadow_catcher or m.ignored_lamps) for m in materials)
+        and not any(s.texture.tiles or s.filter is Filter.CUBIC for s in samplers)
+        and not any(lamp.least_distance for lamp in scene.lamps)
+    )
 
 
 def switched_on(**switches: object) -> frozenset[str]:

@@ -126,7 +126,7 @@ class GpuRenderer:
             shaders.surface_shader, replace(variant, switches=variant.switches | switches)
         )
         shader.bind()
-        _bind(shader.uniform_block, {"view": view, "draw": drawable.block, **prepared.blocks})
+        _bind(shader.uniform_block, {"view": view, **drawable.blocks})
         _bind(shader.uniform_sampler, {**prepared.textures, **drawable.textures, **extra})
         state: Any = gpu.state
         state.face_culling_set(_CULLING[-drawable.culling if is_mirrored else drawable.culling])

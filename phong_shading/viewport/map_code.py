@@ -13,7 +13,7 @@ from ..core.maps import (
     Scalar,
     TextureMap,
 )
-from ..core.texture import Filter, Texture
+from ..core.texture import Texture
 
 _COLOR_MAPS = ("diffuse", "specular", "emission")
 _OPERATORS = {
@@ -79,7 +79,7 @@ class MapCode:
 
     def _texture(self, expression: TextureMap, space: ColorSpace, use_mipmaps: bool) -> str:
         sampler, texture = expression.sampler, expression.sampler.texture
-        has_mips = use_mipmaps and sampler.filter is Filter.MIPMAP
+        has_mips = use_mipmaps and sampler.filter.uses_mipmaps
         image = f"image_{_place_in(self.uploads, Upload(texture, space if has_mips else None))}"
         place = f"vec3(out_uv_{_place_in(self.uv_maps, expression.uv_map)} * unweight, 1.0)"
         uv = "vec2({}, {})".format(*(f"dot({place}, {_vec3(row)})" for row in expression.transform))

@@ -18,6 +18,7 @@ from ..extract.bvh import best_intersector
 from ..extract.cameras import read_view
 from ..extract.scene import SceneReader
 from .blocks import image_texture
+from .drawables import is_drawn_exactly
 from .gpu_renderer import GpuRenderer
 from .refinement import Refinement
 from .shaders import ShaderError
@@ -34,7 +35,7 @@ class ViewportSession:
     """
 
     def __init__(self) -> None:
-        self.reader = SceneReader()
+        self.reader = SceneReader(is_told_of_changes=True)
         self._hierarchies = Remembered()
         self._scene: Scene | None = None
         self._camera: Camera | None = None
@@ -77,7 +78,7 @@ class ViewportSession:
         self._scene, self._failure = None, ""
         try:
             self._scene = self.reader.read(
-                depsgraph, lambda obj: obj.visible_in_viewport_get(space)
+                depsgraph, lambda obj: obj.visible_in_viewport_get(space), for_camera=True
             )
         except EXPECTED as error:
             self._failure = message_for(error)
@@ -113,7 +114,7 @@ class ViewportSession:
     def _status(self) -> str:
         self._shown_progress = self._job.progress if self._job else 0.0
         working = f"Refining {self._shown_progress:.0%}" if self._job else ""
-        warning = next(iter(self.reader.notices), "")
+        warning = self.reader.notices.summary()
         return " | ".join(filter(None, (self._failure, self._gpu_failure, working, warning)))
 
     def _note_change(self) -> None:
@@ -128,13 +129,12 @@ class ViewportSession:
         if self._scene is None or self._failure or self.is_refined:
             return False
         settings = self._scene.settings
-        materials = (m for batch in self._scene.instances for m in batch.materials)
         return bool(
             self._gpu_failure
             or uses_rays(settings)
             or settings.outlines
             or settings.samples > 1
-            or not all(material.is_opaque for material in materials)
+            or not is_drawn_exactly(self._scene)
         )
 
     def _tick(self) -> float | None:

@@ -66,6 +66,7 @@ def test_the_bake_survives_saving_and_does_not_feed_on_itself(scene, tmp_path):
 
 
 def test_missing_and_overlapping_uvs_are_reported(scene):
+    blender.lamp()
     first, second = primitive("plane"), primitive("cube", calc_uvs=False)
     with pytest.raises(RuntimeError, match="'Cube' has no UV map: unwrap it"):
         baked()

@@ -289,13 +289,9 @@ def test_mtl_values_and_maps_reach_the_materials(scene, tmp_path):
     lines += "newmtl Absent\n"
     (tmp_path / "a.mtl").write_text(lines + "Kd ?")
     own = primitive("plane", bpy.data.materials.new("Material #25")).active_material.phong
-    with pytest.raises(RuntimeError, match="line 8"):
-        bpy.ops.phong.apply_mtl(filepath=str(tmp_path / "a.mtl"))
-    assert not own.use_custom
-    (tmp_path / "a.mtl").write_text(lines)
     with blender.warnings() as said:
         bpy.ops.phong.apply_mtl(filepath=str(tmp_path / "a.mtl"))
-    assert ["'Absent'" in warning for warning in said] == [True]
+    assert len(said) == 2 and "'Absent'" in said[0] and "line 8" in said[1]
     assert (*own.ambient, *own.specular, own.shininess) == (0, 0.5, 0, 1, 0.5, 0, 7)
     blender.top_camera()
     blender.lamp(specular_factor=0)

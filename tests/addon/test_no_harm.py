@@ -133,6 +133,7 @@ STEPS = [
     ("apply_target", {"target": "N64"}, r"scenes.*\.phong\.bake\."),
     ("use_standard_view", {}, ""),
     ("subdivide_copy", {"edge_length": 0.6}, HIDDEN),
+    ("select_subject", {"kind": "MATERIAL", "subject": "Nodes"}, r"objects.*\.state$"),
 ]
 ADDS_DATA = "render_image compare bake_image bake_vertex_colors use_baked_materials subdivide_copy"
 

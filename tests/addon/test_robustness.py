@@ -168,6 +168,24 @@ said.append(attempt(1000, bpy.ops.render.render))
 print("result:", json.dumps(said))
 """
 
+SQUEEZED = (
+    UNDER_A_CAP.split("scene.render.resolution_percentage")[0]
+    + """
+from phong_shading import cli
+blender.assign(scene.render, resolution_x=32, resolution_y=32)
+blender.assign(scene.phong, use_shadows=True, shadow_samples=1)
+bpy.ops.render.render()
+ball = blender.primitive("uv_sphere", segments=100, ring_count=50, radius=0.01)
+ball.parent = blender.primitive("grid", x_subdivisions=14, y_subdivisions=14)
+ball.parent.instance_type = "VERTS"
+said = [attempt(room, bpy.ops.render.render) for room in (100, 200, 300, 450, 600, 3000)]
+blender.assign(scene.render, resolution_x=9000, resolution_y=9000)
+said.append(attempt(1000, bpy.ops.render.render))
+demo = ["demo", "--size", "9000x9000", "-o", sys.argv[1] + "/a.png"]
+print("result:", json.dumps([*said, attempt(1000, lambda: cli.main(demo))]))
+"""
+)
+
 
 def result_of(code, *arguments):
     # Not by the exit status: after a refused render, the application's is 1.
@@ -187,3 +205,10 @@ def test_under_a_memory_cap_limits_refuse_and_exhaustion_is_reported():
     assert "over the limit" in too_wide and "over the limit" in also_too_wide
     assert "Out of memory" in exhausted
     assert "triangles after instancing" in too_dense
+
+
+def test_running_out_of_memory_at_any_stage_is_one_error(tmp_path):
+    *with_rays, ample, too_large, status = result_of(SQUEEZED, tmp_path)
+    assert all("Out of memory" in said or "FINISHED" in said for said in with_rays)
+    assert "Out of memory" in with_rays[0] and "FINISHED" in ample and "Out of memory" in too_large
+    assert status == "1" and not list(tmp_path.iterdir())

@@ -61,8 +61,11 @@ def test_every_build_is_valid_and_holds_only_the_product(builds, tmp_path):
             "README.md",
             "phong_shading",
             "wheels",
+            "licenses",
         }
         assert {name.split("/")[0] for name in names} <= tops
+        licences = {"licenses/embreex.txt", "licenses/Apache-2.0.txt", "licenses/NOTICE.txt"}
+        assert licences <= set(names) or platform == "no-wheels"
         assert not any("__pycache__" in name for name in names)
         assert sum(name.endswith(".whl") for name in names) == (0 if platform == "no-wheels" else 2)
 

@@ -200,6 +200,7 @@ def test_bad_geometry_has_a_defined_picture(scene, shading):
 
 def test_what_cannot_be_drawn_is_named_once(scene):
     blender.top_camera()
+    blender.lamp()
     for name in ("Smoke", "Cloud"):
         add_object(bpy.data.volumes.new(name))
     add_object(bpy.data.hair_curves.new("Fur"))

@@ -84,10 +84,14 @@ COLORS = {
 }
 
 
+def is_srgb_bytes(image):
+    return not image.is_float and image.colorspace_settings.name == "sRGB"
+
+
 def closest(tree):
     """Cycles blends sRGB bytes before it decodes them, and a GPU after, as we do."""
     for node in tree.nodes:
-        if node.type == "TEX_IMAGE" and images.stores_srgb(node.image):
+        if node.type == "TEX_IMAGE" and is_srgb_bytes(node.image):
             node.interpolation = "Closest"
 
 
@@ -257,7 +261,7 @@ def test_an_image_is_read_once_for_an_animation_and_again_after(scene, card, tmp
     nodes = Tree()
     card.data.materials.append(nodes.glow(texture(nodes)))
     reads, read = [], images._read
-    monkeypatch.setattr(images, "_read", lambda image: reads.append(image.name) or read(image))
+    monkeypatch.setattr(images, "_read", lambda im, *to: reads.append(im.name) or read(im, *to))
     assign(scene, frame_end=4).render.filepath = str(tmp_path / "frame")
     for count in (1, 2):
         bpy.ops.render.render(animation=True)

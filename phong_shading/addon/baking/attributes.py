@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.color import LUMINANCE, ColorSpace, srgb_decode, srgb_encode
+from ...core.color import LUMINANCE, ColorSpace, srgb_decode, srgb_encode, to_bytes
 from ...core.errors import PhongError
 from ...core.indexing import gather, sum_by
 from ...core.mesh import Mesh
@@ -70,10 +70,6 @@ def _bytes_of(attribute: Any) -> Array:
     return np.ctypeslib.as_array((ctypes.c_uint8 * (4 * count)).from_address(start)).reshape(-1, 4)
 
 
-def _as_bytes(values: Array) -> Array:
-    return (values.clip(0, 1) * np.float32(255) + np.float32(0.5)).astype(np.uint8)
-
-
 def _kept_values(old: Any, layout: Layout, mesh: Mesh, count: int) -> Array:
     """(n, 4): what `old` holds, or opaque white, as `layout` stores it."""
     if old is None:
@@ -83,7 +79,7 @@ def _kept_values(old: Any, layout: Layout, mesh: Mesh, count: int) -> Array:
     colors = corner_colors(old, mesh)
     colors = _per_vertex(colors, mesh, None)[0] if layout.domain == "POINT" else colors
     if layout.is_byte:
-        colors = _as_bytes(np.vstack([srgb_encode(colors[:3]), colors[3:]]))
+        colors = to_bytes(np.vstack([srgb_encode(colors[:3]), colors[3:]]))
     return np.ascontiguousarray(colors.T)
 
 
@@ -108,7 +104,7 @@ def stored_values(
             new = baked[channel]
         else:
             new = srgb_encode(baked[channel]) if layout.is_byte else srgb_decode(baked[channel])
-        new = _as_bytes(new) if layout.is_byte else new
+        new = to_bytes(new) if layout.is_byte else new
         values[:, channel] = new if chosen is None else np.where(chosen, new, values[:, channel])
     return values
 

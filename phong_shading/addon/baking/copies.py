@@ -78,7 +78,7 @@ def _subdivide(data: Any, obj: Any, longest_edge: float, notices: Notices) -> No
         if not len(long_edges):
             return
         if len(data.polygons) + 2 * len(long_edges) > MOST_FACES:
-            notices.add(f"{{}} stopped at {MOST_FACES:,} faces: raise Longest Edge", obj.name)
+            notices.add(f"{{}} stopped at {MOST_FACES:,} faces", obj, "raise Longest Edge")
             return
         with editing(data) as editable:
             bmesh.ops.subdivide_edges(

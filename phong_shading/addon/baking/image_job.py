@@ -6,16 +6,17 @@ import bpy
 import numpy as np
 
 from ...core.bake import Baker
-from ...core.color import srgb_encode
+from ...core.color import ColorSpace, srgb_encode, to_bytes
 from ...core.errors import PhongError
-from ...core.limits import check_texture
+from ...core.limits import check_memory, check_texture
 from ...core.maps import Map, TextureMap
 from ...core.texels import add_margin
 from ...core.workers import Workers
+from ...extract import compat
 from ...extract.bvh import best_intersector
-from ...extract.images import stores_srgb
+from ...extract.image_pixels import check_size, plain_space
 from ...extract.meshes import Layers
-from ...extract.notices import listed
+from ...extract.notices import listed, object_named
 from ..caches import LAST_BAKE
 from .reading import read_for_bake, with_white_for
 from .request import Request
@@ -31,7 +32,12 @@ class ImageJob:
         check_texture(self._name, *self._size)
         uv_maps = {obj: _uv_map(obj, request.uv_map) for obj in objects}
         self._read = read_for_bake(
-            context, objects, request.lamps, lambda obj: Layers(frozenset([uv_maps[obj]])), False
+            context,
+            objects,
+            request.lamps,
+            lambda obj: Layers(frozenset([uv_maps[obj]])),
+            False,
+            request.needs_light,
         )
         self.notices = self._read.notices
         self._targets = [
@@ -51,11 +57,17 @@ class ImageJob:
         image = bpy.data.images.get(self._name)
         if image is None:
             return request.width, request.height
+        check_size(image, image.name)
         is_still = image.source in ("FILE", "GENERATED")
         if image.library or not is_still or not all(image.size) or image.channels != 4:
             raise PhongError(
                 f"Image '{image.name}' is linked, missing or not a still RGBA image: "
                 "choose another Image name"
+            )
+        if not image.is_float and not _is_srgb(image) and plain_space(image) is None:
+            raise PhongError(
+                f"Image '{image.name}' holds bytes in the colour space "
+                f"'{image.colorspace_settings.name}': set it to sRGB, or choose another Image name"
             )
         return image.size[0], image.size[1]
 
@@ -81,7 +93,11 @@ class ImageJob:
                     f"UV map '{uv_map}' of '{name}' lies outside the image: pack its islands"
                 )
             if (own & covered).sum() > _OVERLAP_SHARE * own.sum():
-                self.notices.add("The UVs of {} overlap another object's: pack them together", name)
+                self.notices.add(
+                    "The UVs of {} overlap another object's",
+                    object_named(name),
+                    "pack them together",
+                )
             covered |= own
         self._covered = add_margin(colors, covered, self._margin)
         self._colors = self._read.scene.settings.color_space.decode(
@@ -96,8 +112,13 @@ class ImageJob:
             pixels[..., 3] = 1
         else:
             image.pixels.foreach_get(pixels.ravel())
-        colors = srgb_encode(self._colors) if image is None or stores_srgb(image) else self._colors
+        colors = self._colors
+        if image is None or not image.is_float:
+            is_encoded = image is None or _is_srgb(image)
+            colors = srgb_encode(compat.to_rec709(colors)) if is_encoded else colors
+            colors = to_bytes(colors) / np.float32(255)
         np.copyto(pixels[..., :3], colors.transpose(1, 2, 0), where=self._covered[..., None])
+        check_memory(2 * pixels.nbytes)
         if image is None:
             image = bpy.data.images.new(self._name, width, height)
             image.use_fake_user = True
@@ -108,6 +129,10 @@ class ImageJob:
             image.pack()  # or the bake would be lost with the next save
         names = listed([target.instances.name for target, _ in self._targets])
         return f"Baked {names} into image '{image.name}'"
+
+
+def _is_srgb(image: Any) -> bool:
+    return image.colorspace_settings.name == "sRGB" or plain_space(image) is ColorSpace.DISPLAY
 
 
 def _uv_map(obj: Any, wanted: str) -> str:

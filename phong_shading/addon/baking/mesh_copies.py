@@ -12,7 +12,7 @@ import numpy as np
 from ...core.indexing import expand_ranges
 from ...core.vectors import Array
 from ...extract.meshes import read
-from ...extract.notices import Notices
+from ...extract.notices import Notices, object_named
 
 
 @contextmanager
@@ -50,7 +50,11 @@ def sound_copy(source: Any, name: str, notices: Notices) -> Any:
         faces, edges = elements(editable.faces, broken), elements(editable.edges, loops)
         deque(chain(map(editable.faces.remove, faces), map(editable.edges.remove, edges)), 0)
     if len(broken):
-        notices.add("Faces of {} that use one vertex twice are left out: model them again", name)
+        notices.add(
+            "Faces of {} that use one vertex twice are left out",
+            object_named(name),
+            "model them again",
+        )
     # Blender takes faces with the same vertices for a fault, and would delete all but one. Games
     # use them for two-sided cards, so each gets vertices of its own instead.
     detach(data, _doubled_faces)

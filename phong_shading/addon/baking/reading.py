@@ -13,8 +13,9 @@ from ...core.errors import PhongError
 from ...core.maps import Map
 from ...core.scene import Instances, Scene
 from ...extract.cameras import read_viewer
+from ...extract.diagnosis import check_lighting
 from ...extract.meshes import Layers, read
-from ...extract.notices import Notices
+from ...extract.notices import Notices, Subject
 from ...extract.scene import SceneReader
 from ..capture import with_render_depsgraph
 from ..restoring import temporarily
@@ -47,6 +48,7 @@ def read_for_bake(
     lamps: Any,
     layers: Callable[[Any], Layers],
     wants_base_mesh: bool,
+    needs_light: bool,
 ) -> BakeScene:
     """With `wants_base_mesh`, each target has the corners of the object's own mesh."""
     reader, has_camera = BakeReader(), context.scene.camera is not None
@@ -64,6 +66,9 @@ def read_for_bake(
     def read_all(depsgraph: Any) -> Scene:
         lights = (lambda owner: owner.original in members) if lamps else None
         scene = reader.read(depsgraph, lights=lights)
+        if needs_light and (scene.lamps or not lamps):
+            check_lighting(scene, Subject.of(context.scene), reader.notices)
+            reader.notices.mark_as_from_reading()
         read_objects(depsgraph, objects)
         return replace(
             scene, camera=read_viewer(depsgraph.scene_eval.camera if has_camera else None)
@@ -73,7 +78,9 @@ def read_for_bake(
     scene = with_render_depsgraph(context, read_all, extra)
     if lamps and not scene.lamps:
         reader.notices.add(
-            "Collection {} has no lamp that renders: only ambient light is baked", lamps.name
+            "Collection {} has no lamp that renders, so only ambient light is baked",
+            lamps,
+            "choose another under Lamps",
         )
 
     def read_again(some: list[Any], kept_modifiers: frozenset[str] | None) -> None:

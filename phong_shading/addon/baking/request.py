@@ -29,6 +29,10 @@ class Request:
         return BakeOptions(Content[self.content], self.use_specular, self.use_flat)
 
     @property
+    def needs_light(self) -> bool:
+        return self.content != "AO"
+
+    @property
     def lamps(self) -> Any:
         """The collection whose lamps are used, or None for all."""
         collection = self.light_collection

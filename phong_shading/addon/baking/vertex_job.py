@@ -15,7 +15,7 @@ from ...core.vectors import Array
 from ...core.workers import Workers
 from ...extract.bvh import best_intersector
 from ...extract.meshes import Layers, default_color_name, read
-from ...extract.notices import Notices, listed
+from ...extract.notices import Notices, listed, object_named
 from ..caches import LAST_BAKE
 from . import attributes, copies
 from .reading import read_for_bake, with_white_for
@@ -28,7 +28,12 @@ class VertexJob:
         skipped = Notices()
         objects = self._bakeable(objects, skipped)
         self._read = read_for_bake(
-            context, objects, request.lamps, lambda obj: Layers(), not request.use_applied_copy
+            context,
+            objects,
+            request.lamps,
+            lambda obj: Layers(),
+            not request.use_applied_copy,
+            request.needs_light,
         )
         self.notices = self._read.notices
         self.notices.extend(skipped)
@@ -54,21 +59,21 @@ class VertexJob:
                 "would pile on the last: choose one under With"
             )
         users = _mesh_users()
-        kept, reason = [], ""
+        kept = []
         for obj in objects:
             refuse_linked(obj)
             if not len(obj.data.polygons):
-                reason = "{}: no faces, so skipped"
+                reason = "{}: no faces, so skipped", ""
             elif request.use_selected_faces and not read(obj.data.polygons, "select", bool).any():
-                reason = "{}: no face is selected, so skipped. Turn off Selected Faces Only"
+                reason = "{}: no face is selected, so skipped", "turn off Selected Faces Only"
             elif request.linked_duplicates == "SKIP" and users[obj.data] > 1:
-                reason = "{}: a linked duplicate, so skipped. Choose Make Single-User to bake it"
+                reason = "{}: a linked duplicate, so skipped", "choose Make Single-User"
             else:
                 attributes.check_name(obj, self._name)
                 self._check_source(obj)
                 kept.append(obj)
                 continue
-            skipped.add(reason, obj.name)
+            skipped.add(reason[0], obj, reason[1])
         if not kept:
             raise PhongError(f"Nothing to bake. {'. '.join(skipped)}")
         return kept
@@ -123,12 +128,14 @@ class VertexJob:
             obj.data.phong.baked_source = self._request.source * (self._request.blend != "REPLACE")
             obj.data.phong.baked_content = self._options.content.name
         for name in made_single:
-            self.notices.add("Made single-user, so that each has its own light: {}", name)
+            self.notices.add(
+                "Made single-user, so that each has its own light: {}", object_named(name)
+            )
         for name in self._coarse:
             self.notices.add(
-                "Faces of {} are too large to catch a nearby lamp or a shadow: "
+                "Faces of {} are too large to catch a nearby lamp or a shadow",
+                object_named(name),
                 "use Subdivide a Copy",
-                name,
             )
         context.window_manager.phong.coarse_objects = listed(self._coarse)
         return f"Baked '{self._name}' on {listed([obj.name for obj in self._objects])}"

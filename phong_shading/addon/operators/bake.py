@@ -10,7 +10,7 @@ from bpy.props import StringProperty
 
 from ...core.errors import EXPECTED, Cancelled, message_for
 from ...core.workers import Workers
-from .. import console
+from .. import reports
 from ..baking.image_job import ImageJob
 from ..baking.request import Request, chosen_meshes, object_mode
 from ..baking.vertex_job import VertexJob
@@ -46,8 +46,7 @@ class _Bake:
 
     def _commit(self, context: Any, job: Job) -> set[str]:
         self.report({"INFO"}, job.commit(context))
-        for warning in job.notices:
-            self.report({"WARNING"}, warning)
+        reports.warn(self, job.notices, "bake")
         return {"FINISHED"}
 
     @reports_failure
@@ -55,7 +54,7 @@ class _Bake:
         with ExitStack() as undo:
             job = self._prepare(context, undo)
             job.compute(
-                Workers(context.scene.render.threads, on_progress=console.Progress("Baking"))
+                Workers(context.scene.render.threads, on_progress=reports.Progress("Baking"))
             )
             return self._commit(context, job)
 

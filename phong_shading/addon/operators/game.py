@@ -8,6 +8,7 @@ from bpy.props import EnumProperty, FloatProperty, StringProperty
 
 from ...core.errors import PhongError
 from ...extract.notices import Notices
+from .. import reports
 from ..baking import copies
 from ..baking.baked_materials import baked_attribute, restore_materials, use_baked_materials
 from ..baking.export import EXTENSIONS, export_baked
@@ -114,8 +115,7 @@ class PHONG_OT_subdivide_copy(bpy.types.Operator):
         with object_mode(context):
             for obj, data in copies.subdivided(objects, self.edge_length, notices).items():
                 copies.put_in_place_of(context, obj, data, "Subdivided")
-        for warning in notices:
-            self.report({"WARNING"}, warning)
+        reports.warn(self, notices, "bake")
         context.window_manager.phong.coarse_objects = ""
         return {"FINISHED"}
 
@@ -164,8 +164,7 @@ class PHONG_OT_export_baked(bpy.types.Operator):
         notices = Notices()
         with object_mode(context):
             export_baked(objects, path.absolute(), self.encoding, notices)
-        for warning in notices:
-            self.report({"WARNING"}, warning)
+        reports.warn(self, notices, "export")
         self.report({"INFO"}, f"Exported '{path.name}'")
         return {"FINISHED"}
 

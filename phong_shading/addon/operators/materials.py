@@ -9,6 +9,7 @@ from bpy_extras.io_utils import ImportHelper
 
 from ...core.errors import PhongError
 from ...extract.notices import Notices
+from .. import reports
 from ..failures import reports_failure
 from ..mtl_import import apply_mtl
 
@@ -31,12 +32,12 @@ class PHONG_OT_apply_mtl(bpy.types.Operator, ImportHelper):
     def execute(self, context: Any) -> set[str]:
         notices, unmatched = Notices(), Notices()
         path = Path(bpy.path.abspath(self.filepath)).absolute()
-        count = apply_mtl(path, self.encoding, notices, unmatched)
+        count = len(apply_mtl(path, self.encoding, notices, unmatched))
         if not count:
             cause = next(iter((*unmatched, *notices)), f"'{path.name}' has no newmtl line")
             raise PhongError(f"{cause}. Import an .obj first, then choose the .mtl beside it")
-        for warning in (*unmatched, *notices):
-            self.report({"WARNING"}, warning)
+        unmatched.extend(notices)
+        reports.warn(self, unmatched, "mtl")
         self.report({"INFO"}, f"Set {count} material{'s' * (count != 1)}")
         return {"FINISHED"}
 

@@ -67,7 +67,7 @@ class PHONG_OT_probe(bpy.types.Operator):
             if region.type == "WINDOW" and 0 <= x < region.width and 0 <= y < region.height:
                 depsgraph = context.evaluated_depsgraph_get()
                 scene = SceneReader().read(
-                    depsgraph, lambda obj: obj.visible_in_viewport_get(space)
+                    depsgraph, lambda obj: obj.visible_in_viewport_get(space), for_camera=True
                 )
                 scene = replace(scene, camera=read_view(region, region.data, space))
                 self._show(context, probe(scene, x, y, best_intersector()))

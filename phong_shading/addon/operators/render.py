@@ -5,10 +5,12 @@ from typing import Any
 import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
-from ...core.film import Pass
+from ...core.film import NO_DEPTH, Pass
 from ...core.vectors import Array
 from ...extract.cameras import picture_size
-from ...extract.notices import Notices
+from ...extract.diagnosis import note_empty
+from ...extract.notices import Notices, Subject
+from .. import reports
 from ..capture import camera_view
 from ..comparison import comparison_sheet
 from ..failures import reports_failure
@@ -76,8 +78,7 @@ class _MakesImage:
         check_image_name(self.image)
         pixels, notices = self.pixels(context)
         store_image(self.image, pixels)
-        for warning in notices:
-            self.report({"WARNING"}, warning)
+        reports.warn(self, notices, "render")
         return {"FINISHED"}
 
     def invoke(self, context: Any, event: Any) -> set[str]:
@@ -97,7 +98,10 @@ class PHONG_OT_render_image(_MakesImage, bpy.types.Operator):
 
     def pixels(self, context: Any) -> tuple[Array, Notices]:
         scene, notices = camera_view(context)
-        return render_passes(context, scene)[Pass.COMBINED], notices
+        passes = render_passes(context, scene, Pass.DEPTH)
+        if scene.camera is not None and passes[Pass.DEPTH].min() >= NO_DEPTH:
+            note_empty(scene, scene.camera, Subject.of(context.scene), notices)
+        return passes[Pass.COMBINED], notices
 
 
 class PHONG_OT_compare(_MakesImage, bpy.types.Operator):

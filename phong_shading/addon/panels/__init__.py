@@ -5,13 +5,20 @@ from typing import Any
 import bpy
 
 from ..capture import ENGINE_ID
-from . import light, material, render, sidebar, world
+from . import layers, light, material, render, sidebar, warnings, world
 
-CLASSES = (*render.CLASSES, *material.CLASSES, *light.CLASSES, *world.CLASSES, *sidebar.CLASSES)
+CLASSES = (
+    *warnings.CLASSES,
+    *render.CLASSES,
+    *layers.CLASSES,
+    *material.CLASSES,
+    *light.CLASSES,
+    *world.CLASSES,
+    *sidebar.CLASSES,
+)
 
 # Of the panels that Blender offers to every engine, these would show settings that do nothing.
 _LEFT_OUT = (
-    "freestyle",
     "DATA_PT_light",
     "DATA_PT_spot",
     "DATA_PT_preview",

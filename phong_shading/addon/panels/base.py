@@ -26,6 +26,16 @@ class EnginePanel(SplitPanel):
         return context.engine == ENGINE_ID and getattr(context, cls.needs, None) is not None
 
 
+class SidebarPanel(SplitPanel):
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "Phong"
+
+    def column(self, active: bool = True, **options: Any) -> Any:
+        self.layout.use_property_decorate = False
+        return super().column(active, **options)
+
+
 def props(layout: Any, owner: Any, *names: str) -> None:
     for name in names:
         layout.prop(owner, name)

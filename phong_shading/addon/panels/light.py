@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 
+from ...extract.audit_table import TABLE
 from .base import EnginePanel, props
 
 _GAINS = ("use_temperature", "temperature", "energy", "exposure", "normalize")
@@ -33,9 +34,15 @@ class PHONG_PT_light(_LightPanel, bpy.types.Panel):
             props(column, light, "shape", "size", *["size_y"] * has_height)
         else:
             column.prop(light, "shadow_soft_size", text="Radius")
+            self.column(follows and context.scene.phong.use_lamp_size).prop(
+                light, "use_soft_falloff"
+            )
         if light.type == "SPOT":
             props(column, light, "spot_size", "show_cone")
             self.column(follows).prop(light, "spot_blend", slider=True)
+        for name, left_out in TABLE["Light"].warned.items():  # so that each can be turned off
+            if hasattr(light, name) and left_out.is_in_use(light, getattr(light, name)):
+                self.column().prop(light, name)
         self.column(context.scene.phong.use_shadows).prop(light, "use_shadow", text="Cast Shadow")
 
 

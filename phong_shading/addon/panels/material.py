@@ -4,9 +4,10 @@ from typing import Any
 
 import bpy
 
-from ...extract.materials import MAP_NAMES, toon_ramp_node
+from ...extract.materials import MAP_NAMES, node_warnings, toon_ramp_node
 from ..presets import MaterialMenu
 from .base import EnginePanel, props
+from .warnings import draw_warnings
 
 
 class _MaterialPanel(EnginePanel):
@@ -34,6 +35,8 @@ class PHONG_PT_material(_MaterialPanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         own = context.material.phong
+        warnings = node_warnings(context.material).items()
+        draw_warnings(self.layout, context, dict(warnings), selects=False)
         props(self.column(), own, "use_custom", "diffuse")
         lit = self.column(not own.use_unlit)
         props(lit, own, "use_ambient_from_diffuse", "ambient", "specular", "shininess")

@@ -1,12 +1,14 @@
-"""The Render and View Layer tabs."""
+"""The Render tab."""
 
 from typing import Any
 
 import bpy
 
+from ...extract.audit_table import TABLE
 from ..operators.render import view_alters_colors
 from ..presets import LookMenu
 from .base import EnginePanel, draw_ray_speed, props
+from .warnings import draw_text
 
 
 class _RenderPanel(EnginePanel):
@@ -34,11 +36,10 @@ class PHONG_PT_shading(_RenderPanel, bpy.types.Panel):
         own = context.scene.phong
         if view_alters_colors(context.scene):
             box = self.layout.box()
-            box.label(text="The view transform or dither alters the colors", icon="INFO")
+            draw_text(box, context, "The view transform or dither alters the colors", "INFO")
             box.operator("phong.use_standard_view")
-        column = self.column()
-        column.row().prop(own, "shading", expand=True)
-        props(column, own, "specular_model", "ambient", "samples", "use_toon")
+        self.layout.row().prop(own, "shading", expand=True)
+        props(self.column(), own, "specular_model", "ambient", "samples", "use_toon")
 
 
 class PHONG_PT_model(_RenderPanel, bpy.types.Panel):
@@ -50,7 +51,9 @@ class PHONG_PT_model(_RenderPanel, bpy.types.Panel):
         own = context.scene.phong
         props(self.column(), own, "color_space", "normals", "flat_source", "area_samples")
         switches = "use_local_viewer", "use_two_sided", "use_perspective_correction", "use_clamp"
-        props(self.column(), own, *switches)
+        column = self.layout.column()
+        column.use_property_split = False  # the labels need the whole width
+        props(column, own, *switches, "use_lamp_size")
 
 
 class PHONG_PT_retro(_RenderPanel, bpy.types.Panel):
@@ -113,7 +116,12 @@ class PHONG_PT_film(_RenderPanel, bpy.types.Panel):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: Any) -> None:
-        self.column().prop(context.scene.render, "film_transparent", text="Transparent")
+        render = context.scene.render
+        self.column().prop(render, "film_transparent", text="Transparent")
+        # What other engines left on, and is warned of, can be turned off here.
+        for name, left_out in TABLE["RenderSettings"].warned.items():
+            if left_out.is_in_use(render, getattr(render, name)):
+                self.column().prop(render, name)
 
 
 class PHONG_PT_performance(_RenderPanel, bpy.types.Panel):
@@ -126,23 +134,6 @@ class PHONG_PT_performance(_RenderPanel, bpy.types.Panel):
         self.column(render.threads_mode == "FIXED").prop(render, "threads")
 
 
-class PHONG_PT_passes(EnginePanel, bpy.types.Panel):
-    bl_label = "Passes"
-    bl_context = "view_layer"
-
-    def draw(self, context: Any) -> None:
-        layer = context.view_layer
-        data = self.column(heading="Data", align=True)
-        data.prop(layer, "use_pass_z", text="Depth")
-        data.prop(layer, "use_pass_normal")
-        terms = (f"use_pass_{name}" for name in ("ambient", "diffuse", "specular", "emission"))
-        props(self.column(heading="Terms", align=True), layer.phong, *terms)
-        rays = self.column(heading="Rays", align=True)
-        rays.prop(layer, "use_pass_shadow")
-        rays.prop(layer, "use_pass_ambient_occlusion", text="Ambient Occlusion")
-        self.column().prop(layer, "material_override")
-
-
 CLASSES = (
     PHONG_PT_shading,
     PHONG_PT_model,
@@ -153,5 +144,4 @@ CLASSES = (
     PHONG_PT_fog,
     PHONG_PT_film,
     PHONG_PT_performance,
-    PHONG_PT_passes,
 )

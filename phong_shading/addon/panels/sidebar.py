@@ -6,20 +6,10 @@ import bpy
 
 from ..operators.game import shows_baked
 from ..presets import TargetMenu
-from .base import SplitPanel, draw_ray_speed, props
+from .base import SidebarPanel, draw_ray_speed, props
 
 
-class _SidebarPanel(SplitPanel):
-    bl_space_type = "VIEW_3D"
-    bl_region_type = "UI"
-    bl_category = "Phong"
-
-    def column(self, active: bool = True, **options: Any) -> Any:
-        self.layout.use_property_decorate = False
-        return super().column(active, **options)
-
-
-class _BakeSection(_SidebarPanel):
+class _BakeSection(SidebarPanel):
     bl_parent_id = "PHONG_PT_bake"
     bl_options = {"DEFAULT_CLOSED"}
 
@@ -31,7 +21,7 @@ def _name_field(layout: Any, owner: Any, name: str, obj: Any, collection: str) -
         layout.prop(owner, name)
 
 
-class PHONG_PT_bake(_SidebarPanel, bpy.types.Panel):
+class PHONG_PT_bake(SidebarPanel, bpy.types.Panel):
     bl_label = "Bake Lighting"
 
     def draw_header_preset(self, context: Any) -> None:
@@ -116,7 +106,7 @@ def _numbers(layout: Any, label: str, values: Any) -> None:
         row.label(text=f"{round(value, 3) + 0.0:.3f}")
 
 
-class PHONG_PT_inspect(_SidebarPanel, bpy.types.Panel):
+class PHONG_PT_inspect(SidebarPanel, bpy.types.Panel):
     bl_label = "Inspect"
 
     def draw(self, context: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ...extract import compat
-from .base import EnginePanel
+from .base import EnginePanel, props
 
 
 class PHONG_PT_world(EnginePanel, bpy.types.Panel):
@@ -25,4 +25,24 @@ class PHONG_PT_world(EnginePanel, bpy.types.Panel):
         self.column().prop(context.scene.phong, "ambient")
 
 
-CLASSES = (PHONG_PT_world,)
+class PHONG_PT_world_settings(EnginePanel, bpy.types.Panel):
+    bl_label = "Mist and Visibility"
+    bl_context = "world"
+    bl_options = {"DEFAULT_CLOSED"}
+    needs = "world"
+
+    def draw(self, context: Any) -> None:
+        world = context.world
+        props(
+            self.column(context.view_layer.use_pass_mist),
+            world.mist_settings,
+            "start",
+            "depth",
+            "falloff",
+        )
+        if hasattr(world, "cycles_visibility"):
+            rays = "camera", "diffuse", "glossy", "transmission"
+            props(self.column(heading="Seen By", align=True), world.cycles_visibility, *rays)
+
+
+CLASSES = (PHONG_PT_world, PHONG_PT_world_settings)

@@ -69,6 +69,9 @@ class PHONG_PG_scene(bpy.types.PropertyGroup):
         "Perspective Correction", "Interpolate across the surface, not across the screen", True
     )
     use_clamp: _switch("Clamp", "Limit each channel to 1 where the light is evaluated", True)
+    use_lamp_size: _switch(
+        "Lamp Size", "Dim a point or spot lamp close to its radius, as Blender's own engines do"
+    )
     samples: EnumProperty(
         name="Anti-Aliasing",
         description="Samples in each pixel. Only pixels on edges are shaded more than once",

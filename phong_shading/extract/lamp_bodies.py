@@ -1,0 +1,44 @@
+"""The glowing shapes of lamps that are set to be seen by the camera."""
+
+from math import pi
+
+import numpy as np
+
+from ..core import algebra
+from ..core.mesh import mesh_of
+from ..core.scene import BLACK, Instances, Lamp, LampKind, Material
+from ..core.vectors import Array
+
+_SEGMENTS = 32
+
+
+def body_of(lamp: Lamp) -> Instances | None:
+    """As bright as a surface must be to give the lamp's light. A sun has none."""
+    matrix = lamp.matrix.copy()
+    turns = np.arange(_SEGMENTS) * (-2 * pi / _SEGMENTS)  # clockwise, so that it faces -Z
+    rim = np.stack([np.cos(turns), np.sin(turns), 0 * turns])
+    if lamp.kind is LampKind.AREA:
+        square = np.array([[-1, -1, 1, 1], [-1, 1, 1, -1], [0, 0, 0, 0]])
+        points = (rim if lamp.is_round else square) / 2
+        faces = np.arange(points.shape[1])[None]
+        matrix[:3, :2] *= lamp.area_size
+        area = np.linalg.norm(np.cross(*matrix[:3, :2].T)) * (pi / 4 if lamp.is_round else 1)
+    elif lamp.kind is not LampKind.SUN:
+        points, faces = _ball(rim)
+        matrix[:3, :3] = np.eye(3) * lamp.radius
+        area = pi * lamp.radius**2
+    if lamp.kind is LampKind.SUN or not area:
+        return None
+    glow = algebra.triple(np.multiply(lamp.diffuse, pi / area))
+    material = Material(lamp.name, BLACK, BLACK, emission=glow, culls_back_faces=True)
+    mesh = mesh_of(points, faces)
+    return Instances(mesh, (material,), matrix[None], (lamp.name,), casts_shadow=False)
+
+
+def _ball(rim: Array) -> tuple[Array, Array]:
+    tilts = np.linspace(0, pi, _SEGMENTS // 2 + 1)[:, None]
+    points = rim[:, None] * np.sin(tilts)
+    points[2] = np.cos(tilts)
+    ring, step = np.divmod(np.arange(_SEGMENTS**2 // 2), _SEGMENTS)
+    here, beside = ring * _SEGMENTS + step, ring * _SEGMENTS + (step + 1) % _SEGMENTS
+    return points.reshape(3, -1), np.stack([here, beside, beside + _SEGMENTS, here + _SEGMENTS], 1)
