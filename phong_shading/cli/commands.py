@@ -82,7 +82,14 @@ def _render_file(options: Namespace, output: Path, terminal: Terminal) -> None:
     _assign(scene.phong, samples=options.samples)
     _assign(scene.render, film_transparent=options.transparent)
     scene.frame_set(frames[0])
+    brings_its_own = is_imported and bool(bpy.data.cameras or bpy.data.lights)
     staging.complete(context, True, is_imported)
+    if brings_its_own:
+        notices = Notices()
+        for may_drop_camera in (options.camera is None, False):
+            staging.drop_what_fails(context, may_drop_camera, notices)
+            staging.complete(context, True, is_imported)
+        terminal.warn(notices)
     _render(outputs, terminal)
 
 

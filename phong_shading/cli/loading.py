@@ -1,5 +1,6 @@
 """Opening the files that the command line takes."""
 
+import re
 from os.path import isfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -41,7 +42,10 @@ def load(path: Path, encoding: str, notices: Notices) -> list[Path]:
             else:
                 _importer(suffix)(filepath=str(path))
     except RuntimeError as error:
-        raise PhongError(f"Cannot read '{path.name}': {last_line(error)}") from error
+        cause = last_line(error)
+        if re.match(r"\w+Error: ", cause):
+            cause = f"it is damaged, and Blender's importer stopped on it ({cause})"
+        raise PhongError(f"Cannot read '{path.name}': {cause}") from error
     if suffix != ".blend":
         if not any(len(mesh.polygons) for mesh in bpy.data.meshes):
             cause = f" {next(iter(notices))}" if len(notices) else ""
@@ -49,6 +53,7 @@ def load(path: Path, encoding: str, notices: Notices) -> list[Path]:
                 f"'{path.name}' has no faces, or is not a {suffix} file.{cause}".rstrip(".")
             )
         _show_vertex_colors()
+        _find_images(path.parent)
     return [path, *libraries, *map(Path, bpy.utils.blend_paths(absolute=True))]
 
 
@@ -89,6 +94,19 @@ def _import_obj(path: Path, encoding: str, notices: Notices) -> list[Path]:
             option = "" if material.name.isascii() else "if its letters look wrong, add --encoding"
             notices.add("Material {} is in no .mtl file, so it is plain grey", material, "", option)
     return libraries
+
+
+def _find_images(folder: Path) -> None:
+    """Importers keep the paths of the machine that wrote the file."""
+    for image in bpy.data.images:
+        if (
+            image.source == "FILE"
+            and not image.packed_file
+            and not isfile(image.filepath_from_user())
+        ):
+            found = find_file(image.filepath_raw.lstrip("/"), folder)
+            if isfile(found):
+                image.filepath = str(found)
 
 
 def _show_vertex_colors() -> None:

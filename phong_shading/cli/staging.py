@@ -1,5 +1,6 @@
 """A camera, lamps and a backdrop for files that have none."""
 
+from dataclasses import replace
 from math import radians
 from typing import Any
 
@@ -7,19 +8,24 @@ import bpy
 import numpy as np
 from mathutils import Euler, Matrix, Vector
 
-from ..addon.capture import with_render_depsgraph
+from ..addon.capture import camera_view, with_render_depsgraph
+from ..addon.pictures import render_passes
 from ..core.errors import PhongError
+from ..core.film import Pass
+from ..core.scene import BLACK, WHITE, Material, Settings, Shading
 from ..core.vectors import Array
 from ..core.world import World
 from ..extract import compat
 from ..extract.cameras import picture_size
-from ..extract.notices import listed
+from ..extract.notices import Notices, listed
 from ..extract.scene import SceneReader
 
 BACKDROP = (0.045, 0.05, 0.06)
 _THREE_QUARTER_VIEW = Euler((radians(72), 0, radians(24)))
 _FRAME_FILL = 0.9
 _RIG_AMBIENT = 0.1
+_GLANCE = (64, 48)
+_TOO_DARK = 0.02
 # Suns, so that the size of the model does not matter: strength, colour, and the way to each as
 # the camera sees it. Only the first casts shadows.
 _RIG = {
@@ -56,6 +62,32 @@ def choose_camera(scene: Any, name: str | None) -> None:
     scene.camera = scene.objects[name]
     for marker in scene.timeline_markers:
         marker.camera = None
+
+
+def drop_what_fails(context: Any, may_drop_camera: bool, notices: Notices) -> None:
+    """Models often come with a camera that is inside them, or lamps in other units than ours."""
+    scene = context.scene
+    read, _ = camera_view(context, _GLANCE)
+    plain = Material(ambient=BLACK, diffuse=WHITE, shading=Shading.PHONG)
+    batches = tuple(replace(batch, materials=(plain,)) for batch in read.instances)
+    settings = Settings(use_two_sided=False)
+    glance = replace(read, instances=batches, settings=settings, background=None)
+    passes = render_passes(context, glance, Pass.NORMAL)
+    is_seen = passes[Pass.COMBINED][..., 3] > 0
+    toward = np.array(scene.camera.matrix_world)[:3, 2]
+    is_inside = is_seen.all() and (passes[Pass.NORMAL] @ toward < 0).mean() > 0.9
+    if may_drop_camera and (is_inside or not is_seen.any()):
+        notices.add(
+            "Camera {} shows nothing of the model, so ours is used",
+            scene.camera,
+            "",
+            "to keep it, name it with --camera",
+        )
+        scene.camera = None
+    elif is_seen.any() and read.lamps and passes[Pass.COMBINED][..., :3].max() < _TOO_DARK:
+        for obj in (obj for obj in scene.objects if obj.type == "LIGHT"):
+            notices.add("Lamp {} leaves the model dark, so ours are used", obj)
+            obj.hide_render = True
 
 
 def complete(context: Any, needs_camera: bool, is_imported: bool) -> None:

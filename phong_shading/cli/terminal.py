@@ -14,7 +14,7 @@ from ..extract.notices import Notice, Notices, Subject
 _COMPLAINT = re.compile(r"(?:\b(?:warning|error)\b[ :|]+|(?=invalid \w+ index))(.+)", re.IGNORECASE)
 # About Blender's own set-up, and not about the file
 _NOISE = re.compile(
-    "Draco|Mesh[Oo]pt|OpenGL|[Dd]eprecat|_OT_|non-finite|font|Unable to load images"
+    "INFO|Draco|Mesh[Oo]pt|OpenGL|[Dd]eprecat|_OT_|non-finite|font|Unable to load images"
 )
 _COMPLAINTS_SHOWN = 3
 

@@ -57,7 +57,7 @@ class ColorSpace(Enum):
 
 def to_bytes(values: Array) -> Array:
     """Halves round up, even where float32 has left them a little short: ½ is 128."""
-    return (values.clip(0, 1) * np.float32(255) + np.float32(0.5005)).astype(np.uint8)
+    return (values.clip(0, 1) * np.float32(255) + np.float32(0.5001)).astype(np.uint8)
 
 
 def quantize_15_bit(encoded: Array, x: int, y: int, dither: bool) -> Array:

@@ -146,3 +146,13 @@ def test_an_interrupted_script_saves_no_unfinished_picture(scene, tmp_path, monk
         cli.main(["render", str(saved(tmp_path / "a.blend")), "-o", str(tmp_path / "a.png")]) == 130
     )
     assert [path.name for path in tmp_path.iterdir()] == ["a.blend"]
+
+
+def test_a_models_useless_camera_and_lamp_give_way_to_ours(scene, tmp_path, capsys):
+    primitive("cube")
+    blender.camera((0, 0, 0))
+    blender.lamp("POINT", (0, 0, 900))
+    bpy.ops.export_scene.fbx(filepath=str(tmp_path / "a.fbx"))
+    picture, said = rendered(tmp_path / "a.fbx", "--transparent"), capsys.readouterr().err
+    assert picture[0, 0, 3] == 0 and blender.centre(picture)[0] > 0.2
+    assert "Camera 'Camera' shows nothing" in said and "Lamp 'Point' leaves the model dark" in said
