@@ -5,8 +5,8 @@ from collections.abc import Callable
 import bpy
 import numpy as np
 
-from phong_shading.addon.caches import LAST_BAKE
-from phong_shading.addon.capture import camera_view
+from phong_shading.addon.common.caches import LAST_BAKE
+from phong_shading.addon.common.capture import camera_view
 from phong_shading.extract import compat
 
 Work = Callable[[], object]

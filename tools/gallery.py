@@ -8,8 +8,8 @@ import numpy as np
 
 import phong_shading
 from phong_shading import cli
-from phong_shading.addon.comparison import labelled_row
-from phong_shading.addon.preset_values import LOOKS, MATERIALS
+from phong_shading.addon.inspecting.comparison import labelled_row
+from phong_shading.presets import LOOKS, MATERIALS
 from tests.support import blender
 from tests.support.blender import assign, primitive
 from tests.support.display import in_window

@@ -1,10 +1,11 @@
-"""The public names, read from Blender. Run it to rewrite docs/settings.md."""
+"""The public names, read from Blender. Run it to rewrite docs/settings.md and the presets."""
 
 from pathlib import Path
 
 import bpy
 
 import phong_shading
+from phong_shading.addon.presets.menus import BUILT_IN
 
 PAGE = Path(__file__).parent.parent / "docs" / "settings.md"
 GROUPS = {
@@ -101,6 +102,19 @@ def page() -> str:
     return "\n".join(parts)
 
 
+def preset_scripts() -> dict[Path, str]:
+    """Blender's preset menus list files, so each built-in preset has one that only applies it."""
+    folder = PAGE.parents[1] / "phong_shading/preset_files/presets/phong_shading"
+    return {
+        folder / kind / f"{label.replace(' ', '_')}.py": (
+            f'import bpy\n\nbpy.ops.{operator}({argument}="{key}")\n'
+        )
+        for kind, (operator, argument, presets) in BUILT_IN.items()
+        for key, (label, _) in presets.items()
+    }
+
+
 if __name__ == "__main__":
     phong_shading.register()
-    PAGE.write_text(page(), encoding="utf-8")
+    for path, text in {PAGE: page(), **preset_scripts()}.items():
+        path.write_text(text, encoding="utf-8")

@@ -3,27 +3,23 @@
 import bpy
 
 from ..extract import compat
-from . import (
-    caches,
-    command,
-    engine,
-    operators,
-    panels,
-    presets,
-    properties,
-    vector_overlay,
-    warning_list,
-)
+from . import panels, properties
+from .baking import operators as baking
+from .common import caches, warning_list
+from .exporting import operators as exporting
+from .importing import operators as importing
+from .inspecting import compare_operator, probe_operators, select_operator, vector_overlay
+from .presets import menus
+from .rendering import engine
+from .rendering import operators as rendering
 
-_CLASSES = (
-    *properties.CLASSES,
-    *engine.CLASSES,
-    *operators.CLASSES,
-    *presets.CLASSES,
-    *panels.CLASSES,
+_WITH_CLASSES = (
+    *(properties, engine, rendering, compare_operator, probe_operators, select_operator),
+    *(importing, baking, exporting, menus, panels),
 )
+_CLASSES = tuple(cls for module in _WITH_CLASSES for cls in module.CLASSES)
 # What each of these hooks into Blender besides classes
-_HOOKS = (properties, presets, panels, caches, warning_list, vector_overlay, command)
+_HOOKS = (properties, menus, panels, caches, warning_list, vector_overlay)
 
 
 def is_registered() -> bool:

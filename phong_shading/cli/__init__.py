@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from importlib.util import find_spec
 
-from ..core.errors import EXPECTED, INTERRUPTED, PhongError, last_line, message_for
+from ..core.base.errors import EXPECTED, INTERRUPTED, PhongError, last_line, message_for
 from . import terminal
 from .arguments import parser
 

@@ -3,9 +3,14 @@
 import re
 import tomllib
 from argparse import Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
+
+from ..core.base.sampling import SAMPLE_COUNTS
+from ..core.scene.description import Shading, SpecularModel
+from ..presets import LOOKS, TARGETS
 
 _INPUTS = "a .blend, .glb, .gltf, .obj, .fbx, .ply or .stl file"
 _LAST_FRAME = 1_048_574  # Blender's
@@ -50,8 +55,9 @@ def _threads(text: str) -> int:
     return int(text)
 
 
-def _choice(group: Any, flag: str, choices: str, explanation: str) -> None:
-    group.add_argument(flag, choices=choices.split(), type=str.lower, help=explanation)
+def _choice(group: Any, flag: str, names: Iterable[str], explanation: str) -> None:
+    choices = [name.lower().replace("_", "-") for name in names]
+    group.add_argument(flag, choices=choices, type=str.lower, help=explanation)
 
 
 def _add_shared(command: ArgumentParser, outputs: str) -> None:
@@ -68,9 +74,9 @@ def _add_shared(command: ArgumentParser, outputs: str) -> None:
         help="of an .obj file, such as shift_jis; default: Unicode or Western",
     )
     group = command.add_argument_group("lighting", "What is not given stays as the file has it.")
-    _choice(group, "--look", "textbook opengl playstation nintendo-64 toon", "a set of settings")
-    _choice(group, "--shading", "flat gouraud phong", "where the light is evaluated")
-    _choice(group, "--specular-model", "phong blinn-phong normalized-blinn-phong", "the highlight")
+    _choice(group, "--look", LOOKS, "a set of settings")
+    _choice(group, "--shading", Shading.__members__, "where the light is evaluated")
+    _choice(group, "--specular-model", SpecularModel.__members__, "the highlight")
     group.add_argument("--shadows", action=BooleanOptionalAction, help="ray-cast shadows")
     group.add_argument("--ao", action=BooleanOptionalAction, help="ambient occlusion")
 
@@ -90,14 +96,16 @@ def parser(program: str) -> ArgumentParser:
     group = render.add_argument_group("picture")
     group.add_argument("--size", type=_size, metavar="WxH", help="in pixels, such as 1920x1080")
     group.add_argument("--frames", type=_frames, help="such as 1,5,10-20; default: the current one")
-    _choice(group, "--samples", "1 4 8 16", "anti-aliasing")
+    _choice(group, "--samples", map(str, SAMPLE_COUNTS), "anti-aliasing")
     group.add_argument("--transparent", action=BooleanOptionalAction, help="no background")
 
     bake = commands.add_parser("bake", help="bake a file's lighting into its vertex colours")
     _add_shared(bake, "a .blend, .glb, .fbx or .ply")
     group = bake.add_argument_group("bake")
-    _choice(group, "--content", "color light ao", "light × material, light alone, or occlusion")
-    _choice(group, "--target", "gltf fbx ply n64", "store the colours as that target wants them")
+    _choice(
+        group, "--content", ("color", "light", "ao"), "light × material, light alone, or occlusion"
+    )
+    _choice(group, "--target", TARGETS, "store the colours as that target wants them")
     group.add_argument("--attribute", metavar="NAME", help="the colour attribute to write")
     group.add_argument("--objects", nargs="+", metavar="NAME", help="default: every visible mesh")
     group.add_argument("--frame", type=int, help="default: the current one")

@@ -8,13 +8,13 @@ from typing import Any
 import bpy
 
 from .. import addon
-from ..addon import reports
-from ..addon.baking.export import EXTENSIONS
-from ..addon.caches import frames_of_one_animation
-from ..addon.capture import ENGINE_ID
-from ..addon.files import check_writable, discard_unfinished, written_whole
-from ..core.errors import PhongError
-from ..core.limits import check_memory, check_pixels
+from ..addon.common import reports
+from ..addon.common.caches import frames_of_one_animation
+from ..addon.common.capture import ENGINE_ID
+from ..addon.common.files import check_writable, discard_unfinished, written_whole
+from ..addon.exporting.export import EXTENSIONS
+from ..core.base.errors import PhongError
+from ..core.base.limits import check_memory, check_pixels
 from ..extract import compat
 from ..extract.cameras import picture_size
 from ..extract.notices import Notices, listed

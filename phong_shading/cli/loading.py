@@ -8,13 +8,13 @@ from typing import Any
 
 import bpy
 
-from ..addon.mtl_import import apply_mtl, note_odd_lines
-from ..core.errors import PhongError, last_line
-from ..core.obj import read_obj
-from ..core.text_files import find_file
+from ..addon.importing.mtl_import import apply_mtl, note_odd_lines
+from ..core.base.errors import PhongError, last_line
 from ..extract import compat
 from ..extract.meshes import default_color_name
 from ..extract.notices import Notices
+from ..formats.obj import read_obj
+from ..formats.text_files import find_file
 
 _SUFFIXES = (".blend", ".glb", ".gltf", ".obj", ".fbx", ".ply", ".stl")
 operators: Any = bpy.ops

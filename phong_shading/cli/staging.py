@@ -8,13 +8,13 @@ import bpy
 import numpy as np
 from mathutils import Euler, Matrix, Vector
 
-from ..addon.capture import camera_view, with_render_depsgraph
-from ..addon.pictures import render_passes
-from ..core.errors import PhongError
-from ..core.film import Pass
-from ..core.scene import BLACK, WHITE, Material, Settings, Shading
-from ..core.vectors import Array
-from ..core.world import World
+from ..addon.common.capture import camera_view, with_render_depsgraph
+from ..addon.rendering.pictures import render_passes
+from ..core.base.errors import PhongError
+from ..core.base.vectors import Array
+from ..core.render.film import Pass
+from ..core.scene.description import BLACK, WHITE, Material, Settings, Shading
+from ..core.scene.pool import Pool
 from ..extract import compat
 from ..extract.cameras import picture_size
 from ..extract.notices import Notices, listed
@@ -94,7 +94,7 @@ def complete(context: Any, needs_camera: bool, is_imported: bool) -> None:
     """Add what is missing. An imported file's fog and occlusion are scaled to its size."""
     scene = context.scene
     read = with_render_depsgraph(context, SceneReader().read)
-    boxes = World([batch for batch in read.instances if batch.is_visible]).instance_boxes
+    boxes = Pool([batch for batch in read.instances if batch.is_visible]).instance_boxes
     points = boxes.transpose(1, 0, 2).reshape(3, -1) if boxes.size else np.array([[-1.0, 1.0]] * 3)
     centre = (points.min(1) + points.max(1)) / 2
     radius = float(np.linalg.norm(points.T - centre, axis=1).max()) or 1.0

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from mathutils.bvhtree import BVHTree
 
-from ..core import embree
-from ..core.rays import IntersectorFactory
-from ..core.vectors import Array
+from ..core.base.vectors import Array
+from ..core.rays import embree
+from ..core.rays.tracer import IntersectorFactory
 
 
 class BlenderIntersector:

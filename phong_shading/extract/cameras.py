@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from mathutils import Matrix
 
-from ..core.errors import PhongError
-from ..core.limits import check_pixels
-from ..core.projection import Box
-from ..core.scene import Camera
-from ..core.vectors import Array
+from ..core.base.errors import PhongError
+from ..core.base.limits import check_pixels
+from ..core.base.vectors import Array
+from ..core.raster.projection import Box
+from ..core.scene.description import Camera
 
 
 def picture_size(render: Any) -> tuple[int, int]:

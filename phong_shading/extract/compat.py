@@ -13,7 +13,7 @@ import bpy
 import numpy as np
 from mathutils import Color
 
-from ..core.vectors import Array
+from ..core.base.vectors import Array
 
 _NODES_ARE_OPTIONAL = bpy.app.version < (5, 0, 0)
 _LAMP_NODES_ARE_OPTIONAL = bpy.app.version < (5, 1, 0)

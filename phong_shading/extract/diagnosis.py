@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core.indexing import gather
-from ..core.scene import Camera, Instances, Lamp, LampKind, Scene
-from ..core.vectors import cross, dot, normalize, transform
-from ..core.world import World
+from ..core.base.indexing import gather
+from ..core.base.vectors import cross, dot, normalize, transform
+from ..core.scene.description import Camera, Instances, Lamp, LampKind, Scene
+from ..core.scene.pool import Pool
 from .notices import Notices, Subject, object_named
 
 _DIM_AMBIENT = 0.051  # the default, which only keeps shadows from being black
@@ -77,7 +77,7 @@ def _why_empty(scene: Scene, camera: Camera) -> tuple[str, str]:
     materials = [material for batch in batches for material in batch.materials]
     if all(m.alpha <= 0 or m.alpha < (m.alpha_cutoff or 0) for m in materials):
         return "every material is fully transparent", "raise its Alpha"
-    boxes = World(batches).instance_boxes - camera.position[:, None]
+    boxes = Pool(batches).instance_boxes - camera.position[:, None]
     depths = -dot(boxes.transpose(1, 0, 2), camera.matrix[:3, 2:3, None])
     if depths.max() > 0 and ((depths.min(0) > camera.far) | (depths.max(0) < camera.near)).all():
         return "everything lies outside the camera's clip range", "check Clip Start and End"

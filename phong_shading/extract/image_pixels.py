@@ -10,12 +10,12 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.color import ColorSpace, srgb_decode
-from ..core.image_files import png, stated_size
-from ..core.indexing import chunks
-from ..core.limits import check_memory, check_texture
-from ..core.texture import MISSING, Texture
-from ..core.vectors import Array
+from ..core.base.color import ColorSpace, srgb_decode
+from ..core.base.indexing import chunks
+from ..core.base.limits import check_memory, check_texture
+from ..core.base.vectors import Array
+from ..core.maps.texture import MISSING, Texture
+from ..formats.image_files import png, stated_size
 from . import compat
 
 _BRIGHTEST_TEXEL = 1e6

@@ -11,8 +11,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.color import srgb_decode
-from ..core.texture import MISSING, Texture
+from ..core.base.color import srgb_decode
+from ..core.maps.texture import MISSING, Texture
 from . import audit, compat
 from .image_pixels import borrowed, read_texture
 from .notices import Notices

@@ -4,10 +4,10 @@ from math import pi
 
 import numpy as np
 
-from ..core import algebra
-from ..core.mesh import mesh_of
-from ..core.scene import BLACK, Instances, Lamp, LampKind, Material
-from ..core.vectors import Array
+from ..core.base.vectors import Array
+from ..core.maps import folding
+from ..core.scene.description import BLACK, Instances, Lamp, LampKind, Material
+from ..core.scene.mesh import mesh_of
 
 _SEGMENTS = 32
 
@@ -29,7 +29,7 @@ def body_of(lamp: Lamp) -> Instances | None:
         area = pi * lamp.radius**2
     if lamp.kind is LampKind.SUN or not area:
         return None
-    glow = algebra.triple(np.multiply(lamp.diffuse, pi / area))
+    glow = folding.triple(np.multiply(lamp.diffuse, pi / area))
     material = Material(lamp.name, BLACK, BLACK, emission=glow, culls_back_faces=True)
     mesh = mesh_of(points, faces)
     return Instances(mesh, (material,), matrix[None], (lamp.name,), casts_shadow=False)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from mathutils import Matrix
 
-from ..core import algebra
-from ..core.maps import Constant
-from ..core.mesh import LARGEST_COORDINATE
-from ..core.scene import BLACK, Lamp, LampKind
-from ..core.texture import MISSING
+from ..core.maps import folding
+from ..core.maps.expressions import Constant
+from ..core.maps.texture import MISSING
+from ..core.scene.description import BLACK, Lamp, LampKind
+from ..core.scene.mesh import LARGEST_COORDINATE
 from . import audit, compat
 from .node_shaders import NodeShaders
 from .notices import Notices
@@ -32,8 +32,8 @@ def _followed(light: Any, matrix: Matrix, notices: Notices) -> dict[str, Any]:
     is_sun = light.type == "SUN"
     return {
         "ambient": BLACK,
-        "diffuse": algebra.triple(color * light.diffuse_factor),
-        "specular": algebra.triple(color * light.specular_factor),
+        "diffuse": folding.triple(color * light.diffuse_factor),
+        "specular": folding.triple(color * light.specular_factor),
         "attenuation_constant": float(is_sun),
         "attenuation_linear": 0.0,
         "attenuation_quadratic": float(not is_sun),
@@ -44,15 +44,15 @@ def _followed(light: Any, matrix: Matrix, notices: Notices) -> dict[str, Any]:
 def _node_color(light: Any, notices: Notices) -> tuple[float, float, float]:
     tree = compat.node_tree_in_use(light)
     if tree is None:
-        return algebra.ONE.value
-    shaders = NodeShaders(lambda *_: MISSING, algebra.ONE)
+        return folding.ONE.value
+    shaders = NodeShaders(lambda *_: MISSING, folding.ONE)
     look = shaders.surface(tree)
     is_plain = look is None or isinstance(look.emission, Constant)
     if shaders.ignored or not is_plain:
         notices.add(
             "Of the nodes of lamp {}, only a plain Emission is followed", light, "remove the others"
         )
-    return algebra.ONE.value if look is None else algebra.factored(look.emission)[0]
+    return folding.ONE.value if look is None else folding.factored(look.emission)[0]
 
 
 def read_lamp(
@@ -71,11 +71,11 @@ def read_lamp(
         LampKind[light.type],
         np.array(matrix, np.float64),
         obj.name,
-        ambient=algebra.triple(values["ambient"]),
-        diffuse=algebra.triple(values["diffuse"])
+        ambient=folding.triple(values["ambient"]),
+        diffuse=folding.triple(values["diffuse"])
         if obj.visible_diffuse and owner.visible_diffuse
         else BLACK,
-        specular=algebra.triple(values["specular"])
+        specular=folding.triple(values["specular"])
         if obj.visible_glossy and owner.visible_glossy
         else BLACK,
         attenuation=(

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from ..core import algebra
-from ..core.algebra import factored, number
-from ..core.derived_textures import as_normal_map
-from ..core.maps import AttributeMap, Constant, Map, MaterialMaps, TextureMap, leaves
-from ..core.scene import Color, Material, Shading, SpecularModel, Toon
-from ..core.texture import MISSING, Filter, Sampler, Wrap
+from ..core.maps import folding
+from ..core.maps.derived_textures import as_normal_map
+from ..core.maps.expressions import AttributeMap, Constant, Map, MaterialMaps, TextureMap, leaves
+from ..core.maps.folding import factored, number
+from ..core.maps.texture import MISSING, Filter, Sampler, Wrap
+from ..core.scene.description import Color, Material, Shading, SpecularModel, Toon
 from . import compat
 from .images import ImageCache
 from .node_shaders import USUAL_SHININESS, Look, NodeShaders, principled
@@ -18,7 +18,7 @@ from .notices import Notices
 TOON_RAMP_NODE = "Phong Toon Ramp"
 MAP_NAMES = ("diffuse", "specular", "emission", "shininess", "alpha", "normal")
 _RAMP_ENTRIES = 256
-_DEFAULT_LOOK = principled(algebra.color((0.8, 0.8, 0.8)), algebra.ZERO, number(0.5), algebra.ONE)
+_DEFAULT_LOOK = principled(folding.color((0.8, 0.8, 0.8)), folding.ZERO, number(0.5), folding.ONE)
 
 
 def followed_values(source: Any) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def read_material(
     material = _from_look(_look_of(source, load, notices))
     if own.use_custom:
         colors: dict[str, Any] = {
-            name: algebra.triple(getattr(own, name))
+            name: folding.triple(getattr(own, name))
             for name in ("ambient", "diffuse", "specular", "emission")
         }
         material = replace(material, shininess=own.shininess, alpha=own.alpha, **colors)
@@ -83,7 +83,7 @@ def toon_ramp_node(source: Any) -> Any:
 
 
 def _look_of(source: Any, load: TextureLoader, notices: Notices) -> Look:
-    swatch: Map = algebra.color(source.diffuse_color)
+    swatch: Map = folding.color(source.diffuse_color)
     tree = compat.node_tree_in_use(source)
     if tree is not None:
         shaders = NodeShaders(load, swatch)
@@ -98,9 +98,9 @@ def _look_of(source: Any, load: TextureLoader, notices: Notices) -> Look:
         if look is not None:
             return look
         if shaders.ignored and any(map(_may_read_paint, tree.nodes)):
-            swatch = algebra.multiply(swatch, AttributeMap())
-    gloss = algebra.multiply(
-        algebra.color(source.specular_color), number(2 * source.specular_intensity)
+            swatch = folding.multiply(swatch, AttributeMap())
+    gloss = folding.multiply(
+        folding.color(source.specular_color), number(2 * source.specular_intensity)
     )
     look = principled(swatch, number(source.metallic), number(source.roughness), gloss)
     return replace(look, alpha=number(source.diffuse_color[3]))
@@ -123,7 +123,7 @@ def _from_look(look: Look) -> Material:
     if isinstance(look.shininess, Constant):
         shininess = look.shininess.value[0]
     else:
-        shininess_map = algebra.divide(look.shininess, number(shininess))
+        shininess_map = folding.divide(look.shininess, number(shininess))
     maps = MaterialMaps(diffuse_map, specular_map, emission_map, shininess_map, alpha_map)
     if look.normal is not None:
         normal = look.normal
@@ -156,7 +156,7 @@ def _with_own_maps(maps: MaterialMaps, own: Any, load: TextureLoader) -> Materia
             transform=((scale_u, 0.0, offset_u), (0.0, scale_v, offset_v)),
         )
         if name in ("shininess", "alpha") and not reads_alpha:
-            value = algebra.scalar(value)
+            value = folding.scalar(value)
         changes: dict[str, Any] = {name: value}
         if name == "normal":
             changes.update(normal_strength=own.normal_strength, normal_uv_map="")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.indexing import gather
-from ..core.maps import AttributeMap, TextureMap
-from ..core.mesh import LARGEST_COORDINATE, Mesh, polygon_tangents, without_bad_vertices
-from ..core.scene import Material
-from ..core.vectors import Array
+from ..core.base.indexing import gather
+from ..core.base.vectors import Array
+from ..core.maps.expressions import AttributeMap, TextureMap
+from ..core.scene.description import Material
+from ..core.scene.mesh import LARGEST_COORDINATE, Mesh, polygon_tangents, without_bad_vertices
 from . import compat
 from .notices import Notices, object_named
 

@@ -3,9 +3,20 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..core import algebra
-from ..core.algebra import ONE, ZERO, add, clamp, divide, mix, multiply, number, operate, subtract
-from ..core.maps import Constant, Map, Operator
+from ..core.maps import folding
+from ..core.maps.expressions import Constant, Map, Operator
+from ..core.maps.folding import (
+    ONE,
+    ZERO,
+    add,
+    clamp,
+    divide,
+    mix,
+    multiply,
+    number,
+    operate,
+    subtract,
+)
 from .node_graph import Socket, Unsupported
 from .node_values import NodeValues, TextureLoader
 
@@ -149,12 +160,12 @@ class NodeShaders:
 
     def _mixed(self, node: Socket) -> Look:
         factor = clamp(self._input(node, 0))
-        if algebra.equals(factor, 0) or algebra.equals(factor, 1):
-            return self._shader(node.input(1 if algebra.equals(factor, 0) else 2))
+        if folding.equals(factor, 0) or folding.equals(factor, 1):
+            return self._shader(node.input(1 if folding.equals(factor, 0) else 2))
         first, second = self._shader(node.input(1)), self._shader(node.input(2))
         alpha = mix(first.alpha, second.alpha, factor)
-        if algebra.equals(first.alpha, 0) or algebra.equals(second.alpha, 0):
-            return replace(second if algebra.equals(first.alpha, 0) else first, alpha=alpha)
+        if folding.equals(first.alpha, 0) or folding.equals(second.alpha, 0):
+            return replace(second if folding.equals(first.alpha, 0) else first, alpha=alpha)
         return Look(
             mix(first.diffuse, second.diffuse, factor),
             mix(first.specular, second.specular, factor),
@@ -177,8 +188,8 @@ def _added(first: Look, second: Look) -> Look:
 
 
 def _shininess_of_both(first: Look, second: Look, factor: Map) -> Map:
-    if algebra.equals(first.specular, 0):
+    if folding.equals(first.specular, 0):
         return second.shininess
-    if algebra.equals(second.specular, 0):
+    if folding.equals(second.specular, 0):
         return first.shininess
     return mix(first.shininess, second.shininess, factor)

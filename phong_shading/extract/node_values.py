@@ -7,11 +7,22 @@ from typing import Any
 import numpy as np
 from mathutils import Euler, Matrix
 
-from ..core import algebra
-from ..core.algebra import ONE, ZERO, add, clamp, divide, mix, multiply, number, operate, subtract
-from ..core.derived_textures import premultiplied
-from ..core.maps import AttributeMap, Constant, Map, Operator, TextureMap, Triple
-from ..core.texture import MISSING, Filter, Sampler, Texture, Wrap
+from ..core.maps import folding
+from ..core.maps.derived_textures import premultiplied
+from ..core.maps.expressions import AttributeMap, Constant, Map, Operator, TextureMap, Triple
+from ..core.maps.folding import (
+    ONE,
+    ZERO,
+    add,
+    clamp,
+    divide,
+    mix,
+    multiply,
+    number,
+    operate,
+    subtract,
+)
+from ..core.maps.texture import MISSING, Filter, Sampler, Texture, Wrap
 from .node_graph import NodeGraph, Socket, Unsupported
 
 TextureLoader = Callable[[Any, Any], Texture]  # from an image and its user
@@ -64,9 +75,9 @@ class NodeValues:
         else:
             value = _unlinked_value(source.socket)
         if socket.socket.type == "VALUE" and source.socket.type == "RGBA":
-            return algebra.scalar(value)
+            return folding.scalar(value)
         if socket.socket.type == "VALUE" and source.socket.type == "VECTOR":
-            return algebra.scalar(value, (1 / 3, 1 / 3, 1 / 3))
+            return folding.scalar(value, (1 / 3, 1 / 3, 1 / 3))
         return value
 
     def _inputs(self, output: Socket, *keys: str | int) -> list[Map]:
@@ -87,7 +98,7 @@ class NodeValues:
             reads_alpha=output.socket.name == "Alpha",
         )
         rows = np.array(matrix)[:2, [0, 1, 3]].tolist()
-        return TextureMap(sampler, uv_map, (algebra.triple(rows[0]), algebra.triple(rows[1])))
+        return TextureMap(sampler, uv_map, (folding.triple(rows[0]), folding.triple(rows[1])))
 
     def _coordinates(self, socket: Socket) -> tuple[str, Matrix]:
         """The UV map behind a Vector input, and what Mapping nodes do to it."""
@@ -117,7 +128,7 @@ class NodeValues:
             raise output.unsupported()
         value = AttributeMap(node.attribute_name, reads_alpha)
         if output.socket.type == "VALUE" and not reads_alpha:
-            return algebra.scalar(value, (1 / 3, 1 / 3, 1 / 3))
+            return folding.scalar(value, (1 / 3, 1 / 3, 1 / 3))
         return value
 
     def _mix(self, output: Socket) -> Map:
@@ -135,7 +146,7 @@ class NodeValues:
             raise output.unsupported()
         factor, a = self._inputs(output, *keys[:2])
         factor = clamp(factor) if clamps_factor else factor
-        if algebra.equals(factor, 0):
+        if folding.equals(factor, 0):
             result = a
         elif blend == "MULTIPLY":
             result = multiply(a, mix(ONE, self.value(output.input(keys[2])), factor))
@@ -165,7 +176,7 @@ class NodeValues:
         if getattr(output.node, "mode", "RGB") != "RGB":
             raise output.unsupported()
         channel = list(output.node.outputs).index(output.socket)
-        return algebra.scalar(self.value(output.input(0)), _AXES[channel])
+        return folding.scalar(self.value(output.input(0)), _AXES[channel])
 
     def _combine(self, output: Socket) -> Map:
         if getattr(output.node, "mode", "RGB") != "RGB":
@@ -182,7 +193,7 @@ class NodeValues:
         ramp, (place,) = output.node.color_ramp, self._inputs(output, 0)
         reads_alpha = output.socket.name == "Alpha"
         stops = [
-            (stop.position, number(stop.color[3]) if reads_alpha else algebra.color(stop.color))
+            (stop.position, number(stop.color[3]) if reads_alpha else folding.color(stop.color))
             for stop in ramp.elements
         ]
         result: Map = stops[0][1]
@@ -231,7 +242,7 @@ class NodeValues:
         "NEW_GEOMETRY": _geometry,
         "RGB": lambda self, out: _unlinked_value(out.socket),
         "VALUE": lambda self, out: _unlinked_value(out.socket),
-        "RGBTOBW": lambda self, out: algebra.scalar(self.value(out.input(0))),
+        "RGBTOBW": lambda self, out: folding.scalar(self.value(out.input(0))),
         "GAMMA": lambda self, out: operate(Operator.POWER, *self._inputs(out, 0, 1)),
         "CLAMP": lambda self, out: clamp(*self._inputs(out, 0, 1, 2)),
         "LIGHT_PATH": lambda self, out: number(out.socket.name == "Is Camera Ray"),
@@ -243,7 +254,7 @@ class NodeValues:
 
 def _unlinked_value(socket: Any) -> Constant:
     if socket.type == "RGBA":
-        return algebra.color(socket.default_value)
+        return folding.color(socket.default_value)
     if socket.type == "VECTOR":
-        return Constant(algebra.triple([*socket.default_value, 0]))
+        return Constant(folding.triple([*socket.default_value, 0]))
     return number(socket.default_value) if socket.type in ("VALUE", "INT", "BOOLEAN") else ZERO

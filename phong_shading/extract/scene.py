@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from mathutils import Matrix
 
-from ..core.limits import check_triangles
-from ..core.mesh import LARGEST_COORDINATE, Mesh
-from ..core.scene import Instances, Lamp, Material, Scene
-from ..core.vectors import Array, column
+from ..core.base.limits import check_triangles
+from ..core.base.vectors import Array, column
+from ..core.scene.description import Instances, Lamp, Material, Scene
+from ..core.scene.mesh import LARGEST_COORDINATE, Mesh
 from . import audit, diagnosis
 from .images import ImageCache
 from .lamp_bodies import body_of

@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from ..core import algebra
-from ..core.color import ColorSpace
-from ..core.maps import Constant
-from ..core.scene import (
+from ..core.base.color import ColorSpace
+from ..core.base.sampling import SAMPLE_COUNTS
+from ..core.maps import folding
+from ..core.maps.expressions import Constant
+from ..core.maps.texture import MISSING
+from ..core.scene.description import (
     BLACK,
     Color,
     Fog,
@@ -16,13 +18,11 @@ from ..core.scene import (
     Shading,
     SpecularModel,
 )
-from ..core.texture import MISSING
 from . import compat
 from .node_shaders import NodeShaders
 from .notices import Notices
 
 _MIST_EXPONENTS = {"QUADRATIC": 2.0, "LINEAR": 1.0, "INVERSE_QUADRATIC": 0.5}
-_SAMPLE_COUNTS = (1, 4, 8, 16)
 
 
 def world_of(scene: Any, layer: Any) -> Any:
@@ -32,21 +32,21 @@ def world_of(scene: Any, layer: Any) -> Any:
 def read_settings(scene: Any, layer: Any) -> Settings:
     own, world = scene.phong, world_of(scene, layer)
     mist = world and world.mist_settings
-    samples = max((n for n in _SAMPLE_COUNTS if n <= layer.samples), default=int(own.samples))
+    samples = max((n for n in SAMPLE_COUNTS if n <= layer.samples), default=int(own.samples))
     outlines = Outlines(
         own.use_outline_silhouettes,
         own.use_outline_creases,
         own.use_outline_boundaries,
         own.outline_width,
-        algebra.triple(own.outline_color),
+        folding.triple(own.outline_color),
         own.outline_crease_angle,
     )
-    fog_color = algebra.triple(own.fog_color)
+    fog_color = folding.triple(own.fog_color)
     return Settings(
         shading=Shading[own.shading],
         specular_model=SpecularModel[own.specular_model],
         color_space=ColorSpace[own.color_space],
-        ambient=algebra.triple(own.ambient),
+        ambient=folding.triple(own.ambient),
         use_average_normals=own.normals == "AVERAGE",
         use_flat_corner=own.flat_source == "VERTEX",
         use_local_viewer=own.use_local_viewer,
@@ -78,7 +78,7 @@ def read_background(scene: Any, layer: Any, notices: Notices) -> Color | None:
     seen_by = getattr(world, "cycles_visibility", None)
     if world is None or not layer.use_sky or (seen_by and not seen_by.camera):
         return BLACK
-    swatch = algebra.color(world.color)
+    swatch = folding.color(world.color)
     tree = compat.node_tree_in_use(world)
     if tree is None:
         return swatch.value

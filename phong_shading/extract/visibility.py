@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..core.scene import Material
+from ..core.scene.description import Material
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .vectors import Array
+from ..core.base.vectors import Array
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 _HEAD = 1 << 16

@@ -5,10 +5,10 @@ from typing import Any
 import gpu
 import numpy as np
 
-from ..core.emitters import Emitter, ambient_light
-from ..core.lighting import LEAST_ATTENUATION
-from ..core.scene import Camera, LampKind, Material, Scene, Settings
-from ..core.vectors import Array, perpendiculars
+from ..core.base.vectors import Array, perpendiculars
+from ..core.model.lamp_samples import LampSample, ambient_light
+from ..core.model.lighting import LEAST_ATTENUATION
+from ..core.scene.description import Camera, LampKind, Material, Scene, Settings
 
 TABLE_WIDTH = 1024
 EMITTER_ROWS = 8
@@ -36,7 +36,7 @@ def table_texture(rows: Array) -> Any:
     return image_texture(padded.reshape(-1, TABLE_WIDTH, 4))
 
 
-def emitter_rows(emitters: list[Emitter], ignored: frozenset[str]) -> Array:
+def emitter_rows(emitters: list[LampSample], ignored: frozenset[str]) -> Array:
     rows = np.zeros((len(emitters), EMITTER_ROWS, 4), np.float32)
     for row, emitter in zip(rows, emitters, strict=True):
         lamp, axis = emitter.lamp, emitter.axis

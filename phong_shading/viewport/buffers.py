@@ -7,10 +7,10 @@ from typing import Any
 import gpu
 import numpy as np
 
-from ..core.color import ColorSpace
-from ..core.indexing import gather
-from ..core.mesh import Mesh, polygon_planes, with_average_normals
-from ..core.vectors import Array
+from ..core.base.color import ColorSpace
+from ..core.base.indexing import gather
+from ..core.base.vectors import Array
+from ..core.scene.mesh import Mesh, polygon_planes, with_average_normals
 from .blocks import image_texture
 from .map_code import Upload
 from .shaders import ShaderError

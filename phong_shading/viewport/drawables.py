@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.emitters import emitters_of
-from ..core.maps import Constant, Map, MaterialMaps, Operation, Operator, TextureMap
-from ..core.mesh import Mesh
-from ..core.palette import program_of
-from ..core.scene import Instances, LampKind, Material, Scene, Settings, Shading, Toon
-from ..core.texture import Filter
-from ..core.toon import ramp_colors
+from ..core.maps.expressions import Constant, Map, MaterialMaps, Operation, Operator, TextureMap
+from ..core.maps.texture import Filter
+from ..core.model.lamp_samples import samples_of
+from ..core.model.toon import ramp_colors
+from ..core.scene.description import Instances, LampKind, Material, Scene, Settings, Shading, Toon
+from ..core.scene.mesh import Mesh
+from ..core.surface.material_table import technique_of
 from . import blocks, buffers
 from .buffers import Cache, VertexLayout
 from .map_code import MapCode
@@ -43,8 +43,8 @@ class GpuScene:
 
     def __init__(self, scene: Scene, cache: Cache) -> None:
         self.scene, self._cache = scene, cache
-        self._emitters = [e for lamp in scene.lamps for e in emitters_of(lamp, scene.settings)]
-        self.emitter_count = len(self._emitters)
+        self._sources = [e for lamp in scene.lamps for e in samples_of(lamp, scene.settings)]
+        self.emitter_count = len(self._sources)
         self.switches = _scene_switches(scene) | switched_on(
             MANY_EMITTERS=self.emitter_count * blocks.EMITTER_ROWS > blocks.EMITTER_BLOCK_ROWS
         )
@@ -66,7 +66,7 @@ class GpuScene:
     def _lamps_without(self, ignored: frozenset[str]) -> tuple[dict[str, Any], dict[str, Any]]:
         """The lamps as a uniform block, or as a texture if they are too many for one."""
         if ignored not in self._lamps:
-            rows = blocks.emitter_rows(self._emitters, ignored)
+            rows = blocks.emitter_rows(self._sources, ignored)
             if "MANY_EMITTERS" in self.switches:
                 self._lamps[ignored] = {}, {"emitter_table": blocks.table_texture(rows)}
             else:
@@ -147,18 +147,18 @@ def _scene_switches(scene: Scene) -> frozenset[str]:
 
 
 def _finish(material: Material, settings: Settings) -> Finish:
-    program = program_of(material, settings)
-    is_lit = not (program.is_unlit or program.is_holdout)
-    at_sites = is_lit and program.shading is not Shading.PHONG
-    is_flat = at_sites and program.shading is Shading.FLAT
+    technique = technique_of(material, settings)
+    is_lit = not (technique.is_unlit or technique.is_holdout)
+    at_sites = is_lit and technique.shading is not Shading.PHONG
+    is_flat = at_sites and technique.shading is Shading.FLAT
     maps: MaterialMaps = material.maps
     if at_sites or not is_lit:
         maps = replace(maps, normal=None, shininess=None)
-    toon = program.toon if is_lit else None
+    toon = technique.toon if is_lit else None
     code = MapCode(maps, settings.color_space)
     switches = switched_on(
         UNLIT=not is_lit,
-        HOLDOUT=program.is_holdout,
+        HOLDOUT=technique.is_holdout,
         LIT_AT_SITES=at_sites,
         FLAT=is_flat,
         TOON=toon,
@@ -167,8 +167,8 @@ def _finish(material: Material, settings: Settings) -> Finish:
         SEE_THROUGH=not material.is_opaque,
         CUTOUT=material.alpha_cutoff is not None,
     )
-    if program.specular_model is not None:
-        switches |= {f"SPECULAR_{program.specular_model.name}"}
+    if technique.specular_model is not None:
+        switches |= {f"HIGHLIGHT {technique.specular_model.name.lower()}"}
     variant = SurfaceVariant(
         switches,
         tuple(code.statements),

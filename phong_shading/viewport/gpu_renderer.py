@@ -8,8 +8,8 @@ from typing import Any
 import gpu
 import numpy as np
 
-from ..core.color import ColorSpace
-from ..core.scene import Camera, Scene
+from ..core.base.color import ColorSpace
+from ..core.scene.description import Camera, Scene
 from . import blocks, shaders
 from .buffers import Cache, vertex_buffer
 from .drawables import Drawable, GpuScene, switched_on

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..core.color import ColorSpace
-from ..core.maps import (
+from ..core.base.color import ColorSpace
+from ..core.maps.expressions import (
     AttributeMap,
     Constant,
     Map,
@@ -13,7 +13,7 @@ from ..core.maps import (
     Scalar,
     TextureMap,
 )
-from ..core.texture import Texture
+from ..core.maps.texture import Texture
 
 _COLOR_MAPS = ("diffuse", "specular", "emission")
 _OPERATORS = {

@@ -2,13 +2,13 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from ..core.errors import Cancelled
-from ..core.film import Pass
-from ..core.rays import IntersectorFactory
-from ..core.render import Renderer
-from ..core.scene import Scene
-from ..core.vectors import Array
-from ..core.workers import Workers
+from ..core.base.errors import Cancelled
+from ..core.base.vectors import Array
+from ..core.parallel.workers import Workers
+from ..core.rays.tracer import IntersectorFactory
+from ..core.render.film import Pass
+from ..core.render.renderer import Renderer
+from ..core.scene.description import Scene
 
 
 class Refinement:

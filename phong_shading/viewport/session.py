@@ -10,10 +10,10 @@ import gpu
 import numpy as np
 from gpu_extras.presets import draw_texture_2d
 
-from ..core.errors import EXPECTED, message_for
-from ..core.rays import Remembered
-from ..core.render import uses_rays
-from ..core.scene import Camera, Scene
+from ..core.base.errors import EXPECTED, message_for
+from ..core.rays.tracer import Remembered
+from ..core.scene.description import Camera, Scene
+from ..core.shading.preparation import uses_rays
 from ..extract.bvh import best_intersector
 from ..extract.cameras import read_view
 from ..extract.scene import SceneReader

@@ -7,7 +7,7 @@ from typing import Any
 
 import gpu
 
-from ..core.texture import Filter, Wrap
+from ..core.maps.texture import Filter, Wrap
 from .blocks import EMITTER_BLOCK_ROWS, EMITTER_ROWS, TABLE_WIDTH
 
 _CONSTANTS = {
@@ -103,7 +103,11 @@ def surface_shader(variant: SurfaceVariant) -> Any:
         }
     samplers |= {f"image_{i}": "FLOAT_2D" for i in range(variant.image_count)}
 
-    shared = _header(switches, RAMP_ENTRIES=variant.ramp_entries) + _source("lighting")
+    shared = (
+        _header(switches, RAMP_ENTRIES=variant.ramp_entries)
+        + _source("specular")
+        + _source("lighting")
+    )
     passing_on = "\n  ".join(f"out_{name} = in_{name} * weight;" for name in layers)
     vertex = shared + _source("surface_vertex").replace("PASS_ON_LAYERS", passing_on)
     fragment = _source("surface_fragment").replace("READ_MAPS", "\n  ".join(variant.statements))

@@ -6,7 +6,8 @@ import bpy
 import numpy as np
 import pytest
 
-from phong_shading.addon.baking import attributes, export
+from phong_shading.addon.baking import attributes
+from phong_shading.addon.exporting import export
 from phong_shading.cli.staging import add_object
 from support import blender, exported
 from support.blender import Tree, assign

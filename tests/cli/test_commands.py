@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from phong_shading import cli
-from phong_shading.addon import files
-from phong_shading.addon.restoring import temporarily
+from phong_shading.addon.common import files
+from phong_shading.addon.common.restoring import temporarily
 from support import blender, exported, processes
 from support.blender import assign, primitive
 

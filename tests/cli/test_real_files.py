@@ -120,7 +120,7 @@ def test_ctrl_c_stops_at_once_and_keeps_what_was_there(scene, tmp_path, command)
     # The signal comes from a timer that starts with the first ray.
     code = f"""
 import os, signal, threading
-from phong_shading.core.embree import EmbreeIntersector as E
+from phong_shading.core.rays.embree import EmbreeIntersector as E
 cast, timer = E.any_hit, threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
 def any_hit(*rays):
     E.any_hit = cast
@@ -141,7 +141,7 @@ def test_an_interrupted_script_saves_no_unfinished_picture(scene, tmp_path, monk
 
     primitive("cube")
     blender.camera()
-    monkeypatch.setattr("phong_shading.core.render.Renderer.develop", interrupt)
+    monkeypatch.setattr("phong_shading.core.render.renderer.Renderer.develop", interrupt)
     assert (
         cli.main(["render", str(saved(tmp_path / "a.blend")), "-o", str(tmp_path / "a.png")]) == 130
     )

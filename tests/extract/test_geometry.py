@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.addon.capture import with_render_depsgraph
+from phong_shading.addon.common.capture import with_render_depsgraph
 from phong_shading.cli.staging import add_object
 from phong_shading.extract.scene import SceneReader
 from support import blender

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.core.image_files import png, stated_size
+from phong_shading.formats.image_files import png, stated_size
 from support import blender
 from support.blender import Tree, assign, primitive
 

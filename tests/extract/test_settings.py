@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.addon import warning_list
+from phong_shading.addon.common import warning_list
 from phong_shading.extract import compat
 from phong_shading.extract.audit_table import TABLE
 from support import blender

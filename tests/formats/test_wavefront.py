@@ -3,10 +3,10 @@
 import pytest
 from pytest import approx
 
-from phong_shading.core.mtl import MtlMap, read_mtl
-from phong_shading.core.mtl_meaning import meaning_of
-from phong_shading.core.obj import read_obj
-from phong_shading.core.text_files import find_file
+from phong_shading.formats.mtl import MtlMap, read_mtl
+from phong_shading.formats.mtl_meaning import meaning_of
+from phong_shading.formats.obj import read_obj
+from phong_shading.formats.text_files import find_file
 
 TEXT = "# note\nnewmtl Café\nKa 0.1 0.2 0.3\nKd 0.5\nNs 12.5\nd 0.75\nillum 2\nmap_Kd a b.png\n"
 VALUES = {

@@ -4,11 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from phong_shading.core.film import Pass
-from phong_shading.core.mesh import Mesh
-from phong_shading.core.render import Renderer
-from phong_shading.core.scene import Camera, Instances, Lamp, LampKind, Material, Scene, Settings
-from phong_shading.core.workers import Workers
+from phong_shading.core.parallel.workers import Workers
+from phong_shading.core.render.film import Pass
+from phong_shading.core.render.renderer import Renderer
+from phong_shading.core.scene.description import (
+    Camera,
+    Instances,
+    Lamp,
+    LampKind,
+    Material,
+    Scene,
+    Settings,
+)
+from phong_shading.core.scene.mesh import Mesh
 from phong_shading.extract.bvh import best_intersector
 
 

@@ -10,7 +10,7 @@ from time import monotonic
 import bpy
 import numpy as np
 
-from phong_shading.addon import engine
+from phong_shading.addon.rendering import engine
 
 _PATIENCE_SECONDS = 40
 

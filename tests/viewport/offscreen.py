@@ -11,12 +11,12 @@ import bpy
 import gpu
 import numpy as np
 
-from phong_shading.core import algebra
-from phong_shading.core.color import ColorSpace
-from phong_shading.core.maps import AttributeMap, MaterialMaps, Operator, TextureMap
-from phong_shading.core.mesh import polygon_tangents
-from phong_shading.core.scene import Fog, FogMode, Shading, SpecularModel, Toon
-from phong_shading.core.texture import Filter, Sampler, Texture, Wrap
+from phong_shading.core.base.color import ColorSpace
+from phong_shading.core.maps import folding
+from phong_shading.core.maps.expressions import AttributeMap, MaterialMaps, Operator, TextureMap
+from phong_shading.core.maps.texture import Filter, Sampler, Texture, Wrap
+from phong_shading.core.scene.description import Fog, FogMode, Shading, SpecularModel, Toon
+from phong_shading.core.scene.mesh import polygon_tangents
 from phong_shading.viewport.gpu_renderer import GpuRenderer
 from support import plain
 from support.blender import encoded
@@ -111,10 +111,10 @@ def cases():
         yield f"filter {kind.name}", mapped(diffuse=texture(texture_filter=kind))
     yield "mip-maps", mapped(diffuse=texture(FINE, Filter.MIPMAP))
     yield "mip-maps display", mapped(DISPLAY, diffuse=texture(FINE, Filter.MIPMAP))
-    gloss = algebra.operate(
+    gloss = folding.operate(
         Operator.POWER,
-        algebra.divide(algebra.scalar(texture(DATA)), algebra.number(0.4)),
-        algebra.number(2),
+        folding.divide(folding.scalar(texture(DATA)), folding.number(0.4)),
+        folding.number(2),
     )
     yield (
         "normal and shininess maps",

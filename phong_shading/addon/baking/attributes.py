@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.color import LUMINANCE, ColorSpace, srgb_decode, srgb_encode, to_bytes
-from ...core.errors import PhongError
-from ...core.indexing import gather, sum_by
-from ...core.mesh import Mesh
-from ...core.vectors import Array, column, dot
+from ...core.base.color import LUMINANCE, ColorSpace, srgb_decode, srgb_encode, to_bytes
+from ...core.base.errors import PhongError
+from ...core.base.indexing import gather, sum_by
+from ...core.base.vectors import Array, column, dot
+from ...core.scene.mesh import Mesh
 from ...extract.meshes import read
 
 _LONGEST_NAME = 63  # bytes

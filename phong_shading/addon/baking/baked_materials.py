@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ...core.errors import PhongError
+from ...core.base.errors import PhongError
 from ...extract import compat
 from ...extract.materials import MAP_NAMES
 from ...extract.node_graph import NodeGraph, Socket, Unsupported

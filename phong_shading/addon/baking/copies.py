@@ -7,12 +7,12 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...core.indexing import gather
-from ...core.vectors import Array, length
+from ...core.base.indexing import gather
+from ...core.base.vectors import Array, length
 from ...extract.meshes import read
 from ...extract.notices import Notices
-from ..capture import with_render_depsgraph
-from ..restoring import temporarily
+from ..common.capture import with_render_depsgraph
+from ..common.restoring import temporarily
 from .mesh_copies import detach, editing, elements, overlapping_faces, sound_copy
 
 MOST_FACES = 500_000

@@ -5,19 +5,19 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.bake import Baker
-from ...core.color import ColorSpace, srgb_encode, to_bytes
-from ...core.errors import PhongError
-from ...core.limits import check_memory, check_texture
-from ...core.maps import Map, TextureMap
-from ...core.texels import add_margin
-from ...core.workers import Workers
+from ...core.bake.baker import Baker
+from ...core.bake.texels import add_margin
+from ...core.base.color import ColorSpace, srgb_encode, to_bytes
+from ...core.base.errors import PhongError
+from ...core.base.limits import check_memory, check_texture
+from ...core.maps.expressions import Map, TextureMap
+from ...core.parallel.workers import Workers
 from ...extract import compat
 from ...extract.bvh import best_intersector
 from ...extract.image_pixels import check_size, plain_space
 from ...extract.meshes import Layers
 from ...extract.notices import listed, object_named
-from ..caches import LAST_BAKE
+from ..common.caches import LAST_BAKE
 from .reading import read_for_bake, with_white_for
 from .request import Request
 

@@ -9,8 +9,8 @@ from typing import Any
 import bmesh
 import numpy as np
 
-from ...core.indexing import expand_ranges
-from ...core.vectors import Array
+from ...core.base.indexing import expand_ranges
+from ...core.base.vectors import Array
 from ...extract.meshes import read
 from ...extract.notices import Notices, object_named
 

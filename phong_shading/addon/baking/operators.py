@@ -8,14 +8,14 @@ from typing import Any
 import bpy
 from bpy.props import StringProperty
 
-from ...core.errors import EXPECTED, Cancelled, message_for
-from ...core.workers import Workers
-from .. import reports
-from ..baking.image_job import ImageJob
-from ..baking.request import Request, chosen_meshes, object_mode
-from ..baking.vertex_job import VertexJob
-from ..failures import reports_failure
+from ...core.base.errors import EXPECTED, Cancelled, message_for
+from ...core.parallel.workers import Workers
+from ..common import reports
+from ..common.failures import reports_failure
 from ..properties.bake import image_properties, lighting_properties, vertex_properties
+from .image_job import ImageJob
+from .request import Request, chosen_meshes, object_mode
+from .vertex_job import VertexJob
 
 Job = VertexJob | ImageJob
 

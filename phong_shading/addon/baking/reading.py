@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...core.algebra import ONE
-from ...core.bake import Target
-from ...core.errors import PhongError
-from ...core.maps import Map
-from ...core.scene import Instances, Scene
+from ...core.bake.baker import Target
+from ...core.base.errors import PhongError
+from ...core.maps.expressions import Map
+from ...core.maps.folding import ONE
+from ...core.scene.description import Instances, Scene
 from ...extract.cameras import read_viewer
 from ...extract.diagnosis import check_lighting
 from ...extract.meshes import Layers, read
 from ...extract.notices import Notices, Subject
 from ...extract.scene import SceneReader
-from ..capture import with_render_depsgraph
-from ..restoring import temporarily
+from ..common.capture import with_render_depsgraph
+from ..common.restoring import temporarily
 from .baked_materials import own_material
 
 _KEEP_TOPOLOGY = frozenset(

@@ -6,8 +6,8 @@ from typing import Any
 
 import bpy
 
-from ...core.bake import BakeOptions, Content
-from ...core.errors import PhongError
+from ...core.bake.baker import BakeOptions, Content
+from ...core.base.errors import PhongError
 from ...extract.notices import listed
 
 

@@ -6,17 +6,17 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.bake import Baker, Content
-from ...core.coarseness import coarse_faces
-from ...core.errors import PhongError
-from ...core.maps import AttributeMap
-from ...core.scene import Shading
-from ...core.vectors import Array
-from ...core.workers import Workers
+from ...core.bake.baker import Baker, Content
+from ...core.bake.coarseness import coarse_faces
+from ...core.base.errors import PhongError
+from ...core.base.vectors import Array
+from ...core.maps.expressions import AttributeMap
+from ...core.parallel.workers import Workers
+from ...core.scene.description import Shading
 from ...extract.bvh import best_intersector
 from ...extract.meshes import Layers, default_color_name, read
 from ...extract.notices import Notices, listed, object_named
-from ..caches import LAST_BAKE
+from ..common.caches import LAST_BAKE
 from . import attributes, copies
 from .reading import read_for_bake, with_white_for
 from .request import Request, refuse_linked

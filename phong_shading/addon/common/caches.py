@@ -8,8 +8,8 @@ from typing import Any
 import bpy
 from bpy.app.handlers import persistent
 
-from ..core.rays import Remembered
-from ..extract.images import ImageCache
+from ...core.rays.tracer import Remembered
+from ...extract.images import ImageCache
 
 
 @dataclass

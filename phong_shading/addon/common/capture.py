@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 
 import bpy
 
-from ..core.errors import PhongError
-from ..core.scene import Scene
-from ..extract.cameras import picture_size, read_camera
-from ..extract.notices import Notices
-from ..extract.scene import SceneReader
+from ...core.base.errors import PhongError
+from ...core.scene.description import Scene
+from ...extract.cameras import picture_size, read_camera
+from ...extract.notices import Notices
+from ...extract.scene import SceneReader
 from .restoring import temporarily, unkeyed_values_kept
 
 ENGINE_ID = "PHONG_SHADING"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
-from ..core.errors import EXPECTED, message_for
+from ...core.base.errors import EXPECTED, message_for
 
 
 def reports_failure(method: Callable[..., set[str]]) -> Any:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
 
-from ..core.errors import PhongError
+from ...core.base.errors import PhongError
 
 _unfinished: list[tuple[Path, str]] = []  # a folder, and how its scratch files' names start
 

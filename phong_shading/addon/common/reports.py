@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import bpy
 
-from ..extract.notices import Notices
+from ...extract.notices import Notices
 from . import warning_list
 
 _QUIET_SECONDS = 2.0

@@ -8,7 +8,7 @@ from typing import Any
 
 import bpy
 
-from ..extract import compat
+from ...extract import compat
 
 _TRANSFORM = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 # A data path as its owner's path, and a property or custom property

@@ -5,9 +5,9 @@ from typing import Any
 import bpy
 from bpy.app.handlers import persistent
 
-from ..core.errors import EXPECTED
-from ..extract.notices import Notice, Notices, Subject
-from ..extract.scene import SceneReader
+from ...core.base.errors import EXPECTED
+from ...extract.notices import Notice, Notices, Subject
+from ...extract.scene import SceneReader
 from .screens import redraw_all
 
 Entry = tuple[Notice, Subject]

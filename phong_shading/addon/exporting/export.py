@@ -10,15 +10,15 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.color import ColorSpace
-from ...core.errors import PhongError, last_line
+from ...core.base.color import ColorSpace
+from ...core.base.errors import PhongError, last_line
 from ...extract.materials import painted_attribute
 from ...extract.meshes import default_color_name, read, read_mesh
 from ...extract.notices import Notices
-from ..files import written_whole
-from ..restoring import poses_kept, temporarily
-from .attributes import Layout, corner_colors, write
-from .baked_materials import baked_attribute, own_material, use_baked_materials
+from ..baking.attributes import Layout, corner_colors, write
+from ..baking.baked_materials import baked_attribute, own_material, use_baked_materials
+from ..common.files import written_whole
+from ..common.restoring import poses_kept, temporarily
 from .safekeeping import stand_in_meshes
 
 EXTENSIONS = {"GLTF": ".glb", "FBX": ".fbx", "PLY": ".ply"}

@@ -6,14 +6,14 @@ from typing import Any
 import bpy
 from bpy.props import EnumProperty, FloatProperty, StringProperty
 
-from ...core.errors import PhongError
+from ...core.base.errors import PhongError
 from ...extract.notices import Notices
-from .. import reports
 from ..baking import copies
 from ..baking.baked_materials import baked_attribute, restore_materials, use_baked_materials
-from ..baking.export import EXTENSIONS, export_baked
 from ..baking.request import chosen_meshes, object_mode, refuse_linked
-from ..failures import reports_failure
+from ..common import reports
+from ..common.failures import reports_failure
+from .export import EXTENSIONS, export_baked
 
 _UNLIT_VIEW = {
     "type": "SOLID",

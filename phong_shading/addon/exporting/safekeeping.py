@@ -7,8 +7,8 @@ from typing import Any
 import bpy
 
 from ...extract.notices import Notices
-from ..restoring import temporarily
-from .mesh_copies import sound_copy
+from ..baking.mesh_copies import sound_copy
+from ..common.restoring import temporarily
 
 
 @contextmanager

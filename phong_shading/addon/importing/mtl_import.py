@@ -6,12 +6,12 @@ from typing import Any
 
 import bpy
 
-from ..core import algebra
-from ..core.mtl import read_mtl
-from ..core.mtl_meaning import Meaning, meaning_of
-from ..core.text_files import find_file
-from ..extract.node_shaders import principled
-from ..extract.notices import Notices
+from ...core.maps import folding
+from ...extract.node_shaders import principled
+from ...extract.notices import Notices
+from ...formats.mtl import read_mtl
+from ...formats.mtl_meaning import Meaning, meaning_of
+from ...formats.text_files import find_file
 
 _COLOR_MAPS = ("diffuse", "specular", "emission")
 _ODD_LINES_SHOWN = 3
@@ -52,10 +52,10 @@ def _apply(meaning: Meaning, own: Any, folder: Path, notices: Notices) -> None:
     if "ambient" not in meaning.values:
         own.use_ambient_from_diffuse = True
     if (inputs := meaning.principled) is not None:
-        numbers = map(algebra.number, (inputs.metallic, inputs.roughness, inputs.specular))
-        look = principled(algebra.color(own.diffuse), *numbers)
-        own.specular = algebra.factored(look.specular)[0]
-        own.shininess = algebra.factored(look.shininess)[0][0]
+        numbers = map(folding.number, (inputs.metallic, inputs.roughness, inputs.specular))
+        look = principled(folding.color(own.diffuse), *numbers)
+        own.specular = folding.factored(look.specular)[0]
+        own.shininess = folding.factored(look.shininess)[0][0]
     for name, source in meaning.maps.items():
         slot = getattr(own, f"{name}_map")
         slot.image = _image(find_file(source.path, folder), name not in _COLOR_MAPS, notices)

@@ -7,11 +7,11 @@ import bpy
 from bpy.props import StringProperty
 from bpy_extras.io_utils import ImportHelper
 
-from ...core.errors import PhongError
+from ...core.base.errors import PhongError
 from ...extract.notices import Notices
-from .. import reports
-from ..failures import reports_failure
-from ..mtl_import import apply_mtl
+from ..common import reports
+from ..common.failures import reports_failure
+from .mtl_import import apply_mtl
 
 
 class PHONG_OT_apply_mtl(bpy.types.Operator, ImportHelper):

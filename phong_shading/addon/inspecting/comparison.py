@@ -6,8 +6,9 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.film import Pass
-from ..core.scene import (
+from ...core.base.vectors import Array
+from ...core.render.film import Pass
+from ...core.scene.description import (
     BLACK,
     WHITE,
     Camera,
@@ -18,17 +19,10 @@ from ..core.scene import (
     Shading,
     SpecularModel,
 )
-from ..core.vectors import Array
-from ..extract.meshes import read_mesh
-from ..extract.notices import Notices
-from .pictures import render_passes
+from ...extract.meshes import read_mesh
+from ...extract.notices import Notices
+from ..rendering.pictures import render_passes
 
-_SHADINGS = {"Flat": Shading.FLAT, "Gouraud": Shading.GOURAUD, "Phong": Shading.PHONG}
-_MODELS = {
-    "Phong": SpecularModel.PHONG,
-    "Blinn-Phong": SpecularModel.BLINN_PHONG,
-    "Normalized Blinn-Phong": SpecularModel.NORMALIZED_BLINN_PHONG,
-}
 _CAPTION_SHARE = 0.1  # of a panel's width
 _SHORTEST_CAPTION = 16
 _CAPTION_BACKGROUND = (0.012, 0.012, 0.014)
@@ -37,10 +31,12 @@ _CAPTION_BACKGROUND = (0.012, 0.012, 0.014)
 def comparison_sheet(context: Any, scene: Scene, mode: str) -> Array:
     if mode == "TERMS":
         return labelled_row(context, _terms(context, scene))
-    setting, choices = ("shading", _SHADINGS) if mode == "SHADING" else ("specular_model", _MODELS)
+    setting, choices = (
+        ("shading", Shading) if mode == "SHADING" else ("specular_model", SpecularModel)
+    )
     panels = {
-        label: render_passes(context, _everywhere(scene, setting, value))[Pass.COMBINED]
-        for label, value in choices.items()
+        choice.label: render_passes(context, _everywhere(scene, setting, choice))[Pass.COMBINED]
+        for choice in choices
     }
     return labelled_row(context, panels)
 

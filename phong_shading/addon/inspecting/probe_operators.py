@@ -6,14 +6,14 @@ from typing import Any
 import bpy
 from bpy.props import IntProperty
 
-from ...core.errors import EXPECTED, message_for
-from ...core.probe import Reading, probe
+from ...core.base.errors import EXPECTED, message_for
+from ...core.render.probe import Reading, probe
 from ...extract.bvh import best_intersector
 from ...extract.cameras import read_view
 from ...extract.scene import SceneReader
-from ..capture import camera_view
-from ..failures import reports_failure
-from ..screens import redraw_all
+from ..common.capture import camera_view
+from ..common.failures import reports_failure
+from ..common.screens import redraw_all
 
 _NAVIGATION = ("MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM")
 

@@ -5,8 +5,8 @@ from typing import Any
 import bpy
 from bpy.props import StringProperty
 
-from ...core.errors import PhongError
-from ..failures import reports_failure
+from ...core.base.errors import PhongError
+from ..common.failures import reports_failure
 
 SELECTABLE = ("OBJECT", "MATERIAL", "LIGHT", "IMAGE")
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ..capture import ENGINE_ID
+from ..common.capture import ENGINE_ID
 from . import layers, light, material, render, sidebar, warnings, world
 
 CLASSES = (

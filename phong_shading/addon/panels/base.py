@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...core import embree
-from ..capture import ENGINE_ID
+from ...core.rays import embree
+from ..common.capture import ENGINE_ID
 
 
 class SplitPanel:

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ...extract.materials import MAP_NAMES, node_warnings, toon_ramp_node
-from ..presets import MaterialMenu
+from ..presets.menus import MaterialMenu
 from .base import EnginePanel, props
 from .warnings import draw_warnings
 

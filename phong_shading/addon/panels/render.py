@@ -5,8 +5,8 @@ from typing import Any
 import bpy
 
 from ...extract.audit_table import TABLE
-from ..operators.render import view_alters_colors
-from ..presets import LookMenu
+from ..presets.menus import LookMenu
+from ..rendering.operators import view_alters_colors
 from .base import EnginePanel, draw_ray_speed, props
 from .warnings import draw_text
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import bpy
 
-from ..operators.game import shows_baked
-from ..presets import TargetMenu
+from ..exporting.operators import shows_baked
+from ..presets.menus import TargetMenu
 from .base import SidebarPanel, draw_ray_speed, props
 
 

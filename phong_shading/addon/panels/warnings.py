@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 
 from ...extract.notices import Notice, Subject
-from .. import warning_list
-from ..operators.warnings import SELECTABLE
+from ..common import warning_list
+from ..inspecting.select_operator import SELECTABLE
 from .base import EnginePanel, SidebarPanel
 
 _LETTER_WIDTH, _MARGINS = 6.2, 75  # pixels, at a scale of 1

@@ -8,12 +8,12 @@ from bl_operators.presets import AddPresetBase
 from bl_ui.utils import PresetPanel
 from bpy.props import EnumProperty
 
-from ..core.errors import PhongError
-from .failures import reports_failure
-from .preset_values import LOOKS, MATERIALS, TARGETS, Values
+from ...core.base.errors import PhongError
+from ...presets import LOOKS, MATERIALS, TARGETS, Values
+from ..common.failures import reports_failure
 
 # Blender looks for menu entries in a `presets` folder under this one.
-_FOLDER = str(Path(__file__).parent.parent / "preset_files")
+_FOLDER = str(Path(__file__).parents[2] / "preset_files")
 _FINDS_FOLDER = hasattr(bpy.utils, "register_preset_path")  # not in Blender 4.2.0
 
 
@@ -75,10 +75,11 @@ class PHONG_OT_apply_target(bpy.types.Operator):
         return _assign(context.scene.phong.bake, TARGETS[self.target][1])
 
 
-_BUILT_IN = {
-    "look": ("phong.apply_look", "look"),
-    "material": ("phong.apply_material_preset", "preset"),
-    "target": ("phong.apply_target", "target"),
+# For each menu: the operator that applies its presets, its argument, and the presets
+BUILT_IN = {
+    "look": ("phong.apply_look", "look", LOOKS),
+    "material": ("phong.apply_material_preset", "preset", MATERIALS),
+    "target": ("phong.apply_target", "target", TARGETS),
 }
 
 
@@ -87,7 +88,7 @@ def _menu(kind: str, title: str, owner: str, names: list[str]) -> tuple[Any, Any
     shared = {"preset_subdir": f"phong_shading/{kind}"}
 
     def draw_with_built_in(panel: Any, context: Any) -> None:
-        panel.layout.operator_enum(*_BUILT_IN[kind])
+        panel.layout.operator_enum(*BUILT_IN[kind][:2])
         PresetPanel.draw(panel, context)
 
     menu: dict[str, Any] = {

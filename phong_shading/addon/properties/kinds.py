@@ -5,28 +5,23 @@ from typing import Any, TypeVar
 import bpy
 from bpy.props import FloatVectorProperty
 
-from ..screens import redraw_all
+from ...core.base.choices import Choice
+from ...core.scene.description import Shading, SpecularModel
+from ..common.screens import redraw_all
 
 Group = TypeVar("Group")
 
 # Far above real use, and low enough that no product of settings overflows float32
 LARGEST_SETTING = 1e9
 
-SHADINGS = (
-    ("PHONG", "Phong", "Light every pixel, with normals interpolated across each face", 0),
-    ("GOURAUD", "Gouraud", "Light every corner, and interpolate the colour", 1),
-    ("FLAT", "Flat", "Light each polygon once", 2),
-)
-SPECULAR_MODELS = (
-    ("PHONG", "Phong", "Highlight from the angle between the reflected light and the eye", 0),
-    ("BLINN_PHONG", "Blinn-Phong", "Highlight from the halfway vector, as in OpenGL", 1),
-    (
-        "NORMALIZED_BLINN_PHONG",
-        "Normalized Blinn-Phong",
-        "Blinn-Phong whose highlight gets brighter as it gets smaller",
-        2,
-    ),
-)
+
+def items_of(choice: type[Choice]) -> tuple[tuple[str, str, str, int], ...]:
+    """By number, since the first is a property's default."""
+    members = sorted(choice, key=lambda member: member.number)
+    return tuple((m.name, m.label, m.description, m.number) for m in members)
+
+
+SHADINGS, SPECULAR_MODELS = items_of(Shading), items_of(SpecularModel)
 FOLLOW_SCENE = ("SCENE", "Scene", "Use the scene's setting", 100)
 EXTENSIONS = (
     ("REPEAT", "Repeat", "Tile the image", 0),

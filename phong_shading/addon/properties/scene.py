@@ -6,9 +6,10 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 
-from ...core.limits import MAX_AO_SAMPLES, MAX_AREA_SAMPLES, MAX_SHADOW_SAMPLES
+from ...core.base.limits import MAX_AO_SAMPLES, MAX_AREA_SAMPLES, MAX_SHADOW_SAMPLES
+from ...core.maps.texture import Filter
 from .bake import PHONG_PG_bake
-from .kinds import LARGEST_SETTING, SHADINGS, SPECULAR_MODELS, color_property, refreshing
+from .kinds import LARGEST_SETTING, SHADINGS, SPECULAR_MODELS, color_property, items_of, refreshing
 
 
 def _switch(name: str, description: str, default: bool = False) -> Any:
@@ -146,10 +147,7 @@ class PHONG_PG_scene(bpy.types.PropertyGroup):
         description="How textures are read between their texels",
         items=(
             ("AUTO", "From Nodes", "Nearest where the node says Closest, else mip-mapped", 0),
-            ("NEAREST", "Nearest", "Square texels", 1),
-            ("BILINEAR", "Bilinear", "Blend the four nearest texels", 2),
-            ("MIPMAP", "Mip-Mapped", "Bilinear, from smaller copies in the distance", 3),
-            ("THREE_POINT", "Three-Point", "Blend three texels, as the Nintendo 64 did", 4),
+            *items_of(Filter),
         ),
     )
     use_vertex_snap: _switch(

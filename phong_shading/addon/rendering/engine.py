@@ -5,9 +5,10 @@ from weakref import WeakSet
 
 import bpy
 
-from ..core.errors import EXPECTED, Cancelled, message_for
-from ..viewport.session import ViewportSession
-from . import capture, final_render, warning_list
+from ...core.base.errors import EXPECTED, Cancelled, message_for
+from ...viewport.session import ViewportSession
+from ..common import capture, warning_list
+from . import final_render
 
 SESSIONS: WeakSet[ViewportSession] = WeakSet()
 

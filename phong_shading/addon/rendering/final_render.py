@@ -5,19 +5,19 @@ from typing import Any
 
 import bpy
 
-from ..core.film import Pass
-from ..core.limits import check_memory, check_pixels
-from ..core.projection import Box
-from ..core.render import Renderer, Tile
-from ..core.scene import Camera
-from ..core.workers import Workers
-from ..extract.bvh import best_intersector
-from ..extract.cameras import read_camera, render_region
-from ..extract.compat import pass_name
-from ..extract.diagnosis import note_empty
-from ..extract.notices import Subject
-from ..extract.scene import SceneReader
-from . import caches, reports
+from ...core.base.limits import check_memory, check_pixels
+from ...core.parallel.workers import Workers
+from ...core.raster.projection import Box
+from ...core.render.film import Pass
+from ...core.render.renderer import Renderer, Tile
+from ...core.scene.description import Camera
+from ...extract.bvh import best_intersector
+from ...extract.cameras import read_camera, render_region
+from ...extract.compat import pass_name
+from ...extract.diagnosis import note_empty
+from ...extract.notices import Subject
+from ...extract.scene import SceneReader
+from ..common import caches, reports
 from .preview import staged_for_preview
 
 _PASS_TYPES = {"XYZ": "VECTOR", "Z": "VALUE", "X": "VALUE"}

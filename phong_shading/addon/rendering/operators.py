@@ -3,19 +3,17 @@
 from typing import Any
 
 import bpy
-from bpy.props import EnumProperty, IntProperty, StringProperty
+from bpy.props import StringProperty
 
-from ...core.film import NO_DEPTH, Pass
-from ...core.vectors import Array
-from ...extract.cameras import picture_size
+from ...core.base.vectors import Array
+from ...core.render.film import NO_DEPTH, Pass
 from ...extract.diagnosis import note_empty
 from ...extract.notices import Notices, Subject
-from .. import reports
-from ..capture import camera_view
-from ..comparison import comparison_sheet
-from ..failures import reports_failure
-from ..pictures import check_image_name, render_passes, store_image
-from ..screens import show_image
+from ..common import reports
+from ..common.capture import camera_view
+from ..common.failures import reports_failure
+from ..common.screens import show_image
+from .pictures import check_image_name, render_passes, store_image
 
 _NEUTRAL_VIEW = {
     "view_transform": "Standard",
@@ -58,7 +56,7 @@ class PHONG_OT_use_standard_view(bpy.types.Operator):
         return {"FINISHED"}
 
 
-def _image_name(default: str) -> Any:
+def image_name(default: str) -> Any:
     return StringProperty(
         name="Image",
         description="The image to write. It is made if it is not there",
@@ -66,7 +64,7 @@ def _image_name(default: str) -> Any:
     )
 
 
-class _MakesImage:
+class MakesImage:
     image: str
     report: Any
 
@@ -88,13 +86,13 @@ class _MakesImage:
         return outcome
 
 
-class PHONG_OT_render_image(_MakesImage, bpy.types.Operator):
+class PHONG_OT_render_image(MakesImage, bpy.types.Operator):
     """Render the camera's view with Phong Shading into an image, whatever the active engine"""
 
     bl_idname = "phong.render_image"
     bl_label = "Render to Image"
 
-    image: _image_name("Phong Render")
+    image: image_name("Phong Render")
 
     def pixels(self, context: Any) -> tuple[Array, Notices]:
         scene, notices = camera_view(context)
@@ -104,36 +102,4 @@ class PHONG_OT_render_image(_MakesImage, bpy.types.Operator):
         return passes[Pass.COMBINED], notices
 
 
-class PHONG_OT_compare(_MakesImage, bpy.types.Operator):
-    """Render the camera's view several ways, side by side in a labelled image"""
-
-    bl_idname = "phong.compare"
-    bl_label = "Compare"
-
-    mode: EnumProperty(
-        name="Compare",
-        description="What differs from panel to panel",
-        items=(
-            ("SHADING", "Shadings", "Flat, Gouraud and Phong", 0),
-            ("SPECULAR", "Specular Models", "Phong, Blinn-Phong and Normalized Blinn-Phong", 1),
-            ("TERMS", "Terms", "Ambient + diffuse + specular = result", 2),
-        ),
-    )
-    image: _image_name("Phong Comparison")
-    width: IntProperty(
-        name="Panel Width",
-        description="The most pixels across each panel; the render's own size is not exceeded",
-        default=640,
-        min=16,
-        max=8192,
-        subtype="PIXEL",
-    )
-
-    def pixels(self, context: Any) -> tuple[Array, Notices]:
-        width, height = picture_size(context.scene.render)
-        scale = min(1, self.width / width)
-        scene, notices = camera_view(context, (round(width * scale), max(1, round(height * scale))))
-        return comparison_sheet(context, scene, self.mode), notices
-
-
-CLASSES = (PHONG_OT_use_standard_view, PHONG_OT_render_image, PHONG_OT_compare)
+CLASSES = (PHONG_OT_use_standard_view, PHONG_OT_render_image)

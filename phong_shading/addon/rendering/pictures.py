@@ -4,14 +4,14 @@ from typing import Any
 
 import bpy
 
-from ..core.errors import PhongError
-from ..core.film import Pass
-from ..core.limits import check_memory
-from ..core.render import Renderer
-from ..core.scene import Scene
-from ..core.vectors import Array
-from ..core.workers import Workers
-from ..extract.bvh import best_intersector
+from ...core.base.errors import PhongError
+from ...core.base.limits import check_memory
+from ...core.base.vectors import Array
+from ...core.parallel.workers import Workers
+from ...core.render.film import Pass
+from ...core.render.renderer import Renderer
+from ...core.scene.description import Scene
+from ...extract.bvh import best_intersector
 
 
 def render_passes(context: Any, scene: Scene, *passes: Pass) -> dict[Pass, Array]:

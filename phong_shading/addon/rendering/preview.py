@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from mathutils import Vector
 
-from ..core.scene import Camera, Lamp, LampKind, Material, Scene
+from ...core.scene.description import Camera, Lamp, LampKind, Material, Scene
 
 # Strength, and the way to each sun as the camera sees it
 _SUNS = ((0.9, (-0.5, 0.6, 0.65)), (0.15, (0.85, -0.1, 0.5)))

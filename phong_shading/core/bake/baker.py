@@ -6,21 +6,21 @@ from enum import Enum
 
 import numpy as np
 
-from .errors import PhongError
-from .indexing import chunks, compact, gather, groups, joined
-from .lighting import Light
-from .maps import MapReader, MaterialMaps
-from .palette import Palette, Program, program_of
-from .rays import IntersectorFactory, Tracer
-from .render import mesh_for_shading, uses_rays
-from .scene import BLACK, WHITE, Instances, Material, Scene, Shading
-from .shading import Shader
-from .sites import CornerSites
-from .surface import CornerInputs, Surface
+from ..base.errors import PhongError
+from ..base.indexing import chunks, compact, gather, groups, joined
+from ..base.vectors import Array
+from ..maps.expressions import MapReader, MaterialMaps
+from ..model.lighting import Light
+from ..parallel.workers import Workers
+from ..rays.lit_places import CornerSites
+from ..rays.tracer import IntersectorFactory, Tracer
+from ..scene.description import BLACK, WHITE, Instances, Material, Scene, Shading
+from ..scene.pool import Pool, Triangles
+from ..shading.preparation import mesh_for_shading, uses_rays
+from ..shading.shader import Shader
+from ..surface.material_table import MaterialTable, Technique, technique_of
+from ..surface.points import CornerInputs, Surface
 from .texels import TexelLayout
-from .vectors import Array
-from .workers import Workers
-from .world import Triangles, World
 
 _SITES_AT_ONCE = 1 << 15
 _SLOW_SITES_AT_ONCE = 1 << 13  # with occlusion: progress and cancelling stay lively
@@ -64,21 +64,21 @@ class Baker:
             )
         self.scene = replace(scene, settings=settings)
         self.options, self.workers, self._intersector = options, workers, intersector
-        self._tracer = self._trace(World(scene.instances)) if uses_rays(settings) else None
+        self._tracer = self._trace(Pool(scene.instances)) if uses_rays(settings) else None
 
-    def _trace(self, world: World, origin: Array | None = None) -> Tracer:
-        palette = Palette(world.materials, self.scene.settings)
-        return Tracer.build(world, palette, self._intersector, self.workers, origin)
+    def _trace(self, pool: Pool, origin: Array | None = None) -> Tracer:
+        material_table = MaterialTable(pool.materials, self.scene.settings)
+        return Tracer.build(pool, material_table, self._intersector, self.workers, origin)
 
     def shader_for(self, target: Target, smooth: Shading) -> Shader:
         settings, tracer, batch = self.scene.settings, self._tracer, target.instances
         if tracer is not None and target.is_stand_in:
-            tracer = tracer.replacing(batch.name, self._trace(World([batch]), tracer.origin))
+            tracer = tracer.replacing(batch.name, self._trace(Pool([batch]), tracer.origin))
         mesh = mesh_for_shading(batch.mesh, settings, tracer is not None)
         materials = tuple(self._as_baked(material, smooth) for material in batch.materials)
-        world = World([replace(batch, mesh=mesh, materials=materials)])
-        origin = world.instance_boxes.mean(0)
-        return Shader(self.scene, world, Palette(world.materials, settings), origin, tracer)
+        pool = Pool([replace(batch, mesh=mesh, materials=materials)])
+        origin = pool.instance_boxes.mean(0)
+        return Shader(self.scene, pool, MaterialTable(pool.materials, settings), origin, tracer)
 
     def _as_baked(self, material: Material, smooth: Shading) -> Material:
         options = self.options
@@ -95,13 +95,13 @@ class Baker:
 
     def corners(self, shader: Shader, on_progress: Callable[[float], None]) -> Array:
         """(3, corners), with a shader from `shader_for(target, Shading.GOURAUD)`."""
-        world = shader.world
-        count = len(world.corner_vertex)
+        pool = shader.pool
+        count = len(pool.corner_vertex)
         result = np.empty((3, count), np.float32)
         by_material = [(0, np.arange(count))]
-        if len(world.materials) > 1:
-            material = world.material_of(np.zeros(1, np.intp), np.arange(len(world.face_slot)))
-            by_material = list(groups(material[world.meshes[0].corner_face]))
+        if len(pool.materials) > 1:
+            material = pool.material_of(np.zeros(1, np.intp), np.arange(len(pool.face_slot)))
+            by_material = list(groups(material[pool.meshes[0].corner_face]))
         done = 0
         for number, corner in by_material:
 
@@ -120,29 +120,29 @@ class Baker:
         corner: Array,
         report: Callable[[float], None],
     ) -> Array:
-        world = shader.world
-        program = program_of(world.materials[number], shader.settings)
-        material = shader.palette.coefficients(np.array([number]))
-        reader = MapReader(CornerInputs(world, corner))
-        if program.is_unlit:
-            return shader.unlit(program, material, reader).color
-        if program.shading is Shading.FLAT:
-            elements, site = compact(world.meshes[0].corner_face[corner], len(world.face_slot))
+        pool = shader.pool
+        technique = technique_of(pool.materials[number], shader.settings)
+        material = shader.material_table.coefficients(np.array([number]))
+        reader = MapReader(CornerInputs(pool, corner))
+        if technique.is_unlit:
+            return shader.unlit(technique, material, reader).color
+        if technique.shading is Shading.FLAT:
+            elements, site = compact(pool.meshes[0].corner_face[corner], len(pool.face_slot))
         else:
-            distinct, site = compact(world.corner_site[corner], world.normals.shape[1])
+            distinct, site = compact(pool.corner_site[corner], pool.normals.shape[1])
             elements = np.empty(len(distinct), np.intp)
             elements[site] = corner
-        light = self._light(shader, program, elements, material.shininess, report)
+        light = self._light(shader, technique, elements, material.shininess, report)
 
         def spread(values: Array) -> Array:
             return values if values.shape[1] == 1 else gather(values, site)
 
-        return shader.paint_between(program, light, material, spread, material, reader).color
+        return shader.paint_between(technique, light, material, spread, material, reader).color
 
     def _light(
         self,
         shader: Shader,
-        program: Program,
+        technique: Technique,
         elements: Array,
         shininess: Array,
         report: Callable[[float], None],
@@ -152,11 +152,11 @@ class Baker:
         def light_some(part: slice) -> Light:
             some = elements[part]
             instance, side = np.zeros(len(some), np.intp), np.ones(len(some), np.float32)
-            if program.shading is Shading.FLAT:
+            if technique.shading is Shading.FLAT:
                 sites = shader.flat_sites(instance, some, side)
             else:
                 sites = CornerSites(shader.neighbours, instance, some, side)
-            return shader.light_at_sites(program, sites, shininess)
+            return shader.light_at_sites(technique, sites, shininess)
 
         size = _SLOW_SITES_AT_ONCE if shader.settings.use_ao else _SITES_AT_ONCE
         parts = list(chunks(len(elements), size))
@@ -175,10 +175,10 @@ class Baker:
         covered = np.zeros((height, width), bool)
 
         def paint(uv_triangle: Array, owner: Array, weights: Array, x: Array, y: Array) -> None:
-            triangles = Triangles(shader.world, np.zeros(len(uv_triangle), np.intp), uv_triangle)
-            for program, where in shader.palette.programs(triangles, owner):
+            triangles = Triangles(shader.pool, np.zeros(len(uv_triangle), np.intp), uv_triangle)
+            for technique, where in shader.material_table.techniques(triangles, owner):
                 surface = Surface(triangles, owner[where], weights[:, where])
-                color = shader.shade(program, surface, x[where], y[where]).color
+                color = shader.shade(technique, surface, x[where], y[where]).color
                 rows, columns = y[where].astype(np.intp), x[where].astype(np.intp)
                 image[:, rows, columns] = color
                 covered[rows, columns] = True

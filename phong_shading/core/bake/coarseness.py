@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .indexing import chunks, gather
-from .maps import MaterialMaps
-from .scene import Shading
-from .shading import Shader
-from .surface import Surface
-from .vectors import Array, cross, dot, length
-from .workers import Workers
-from .world import Triangles
+from ..base.indexing import chunks, gather
+from ..base.vectors import Array, cross, dot, length
+from ..maps.expressions import MaterialMaps
+from ..parallel.workers import Workers
+from ..scene.description import Shading
+from ..scene.pool import Triangles
+from ..shading.shader import Shader
+from ..surface.points import Surface
 
 # The largest triangles are the ones at risk, and checking only those keeps the bake fast.
 _CHECKED_TRIANGLES = 2000
@@ -30,15 +30,15 @@ def _probe_weights(side: int = 5) -> Array:
 def coarse_faces(shader: Shader, workers: Workers) -> Array:
     """The faces on which light interpolated from the corners differs plainly from the true light.
 
-    `shader` has a world of one instance. Occlusion and textures are left out of the comparison.
+    `shader` has a pool of one instance. Occlusion and textures are left out of the comparison.
     """
-    world = shader.world
-    mesh = world.meshes[0]
+    pool = shader.pool
+    mesh = pool.meshes[0]
     # A triangle is no larger than its bounds allow, which rules most out cheaply.
-    stretch = float(np.square(world.matrices[:, :3]).sum(0).max())
+    stretch = float(np.square(pool.matrices[:, :3]).sum(0).max())
 
     def may_be_large(part: slice) -> Array:
-        vertices = gather(mesh.corner_vertex, world.triangles[:, part].ravel())
+        vertices = gather(mesh.corner_vertex, pool.triangles[:, part].ravel())
         spread = np.ptp(gather(mesh.positions, vertices).reshape(3, 3, -1), axis=1)
         return part.start + np.flatnonzero(
             dot(spread, spread).astype(float) * stretch > 2 * _SMALLEST_AREA
@@ -46,21 +46,21 @@ def coarse_faces(shader: Shader, workers: Workers) -> Array:
 
     found = workers.map(may_be_large, chunks(mesh.triangle_count, _TRIANGLES_AT_ONCE))
     large = np.concatenate([np.zeros(0, np.intp), *found])
-    a, b, c = Triangles(world, np.zeros(len(large), np.intp), large).positions
+    a, b, c = Triangles(pool, np.zeros(len(large), np.intp), large).positions
     area = length(cross(b - a, c - a)) / 2
     order = np.argsort(-area, kind="stable")[:_CHECKED_TRIANGLES]
     large = np.sort(large[order[area[order] > _SMALLEST_AREA]])
-    triangles = Triangles(world, np.zeros(len(large), np.intp), large)
+    triangles = Triangles(pool, np.zeros(len(large), np.intp), large)
     grid = _probe_weights()
     owner = np.arange(len(large)).repeat(grid.shape[1])
     weights = np.tile(grid, len(large))
     is_wrong = np.zeros(len(owner), bool)
     shader = shader.with_settings(replace(shader.settings, use_ao=False))
-    for program, where in shader.palette.programs(triangles, owner):
-        if program.is_unlit or program.shading is Shading.FLAT:
+    for technique, where in shader.material_table.techniques(triangles, owner):
+        if technique.is_unlit or technique.shading is Shading.FLAT:
             continue
         surface = Surface(triangles, owner[where], weights[:, where])
-        plain = replace(program, toon=None, specular_model=None, maps=MaterialMaps())
+        plain = replace(technique, toon=None, specular_model=None, maps=MaterialMaps())
         nowhere = np.zeros(len(surface))
         true, interpolated = (
             shader.shade(replace(plain, shading=shading), surface, nowhere, nowhere).color

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .fragments import pixel_fragments
-from .indexing import gather
-from .mesh import Mesh
-from .projection import Box, Projection
-from .scene import Camera, Instances, Material, Settings
-from .surface import ScreenTriangles
-from .vectors import Array
-from .visibility import Coverage
-from .workers import Workers
-from .world import World
+from ..base.indexing import gather
+from ..base.vectors import Array
+from ..parallel.workers import Workers
+from ..raster.fragments import pixel_fragments
+from ..raster.projection import Box, Projection
+from ..raster.visibility import Coverage
+from ..scene.description import Camera, Instances, Material, Settings
+from ..scene.mesh import Mesh
+from ..scene.pool import Pool
+from ..surface.points import ScreenTriangles
 
 _TILE_SIZE = (256, 128)
 
@@ -35,8 +35,8 @@ class TexelLayout:
         )
         self._camera = Camera(np.eye(4), width, height, (0, 1, 0, 1), is_orthographic=True)
         self._area = Box(0, 0, width, height)
-        world = World([Instances(flat, (Material(),), np.eye(4)[None])])
-        self._projection = Projection(world, self._camera, Settings(), self._area, workers)
+        pool = Pool([Instances(flat, (Material(),), np.eye(4)[None])])
+        self._projection = Projection(pool, self._camera, Settings(), self._area, workers)
 
     def paint_tiles(self, paint: Painter) -> Iterator[float]:
         """Call `paint`, on worker threads, for all covered texels. Yields the fraction done."""

@@ -14,6 +14,7 @@ _SAMPLE_COLUMNS = {
     8: [(3 * k + 2) % 8 for k in range(8)],
     16: [(5 * k + 2) % 16 for k in range(16)],
 }
+SAMPLE_COUNTS = tuple(_SAMPLE_COLUMNS)
 
 
 def pixel_samples(count: int) -> Array:

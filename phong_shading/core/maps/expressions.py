@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .color import ColorSpace
+from ..base.color import ColorSpace
+from ..base.vectors import Array, column, dot
 from .texture import Sampler
-from .vectors import Array, column, dot
 
 Triple = tuple[float, float, float]
 UVTransform = tuple[Triple, Triple]

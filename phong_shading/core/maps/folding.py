@@ -6,9 +6,18 @@ from math import isnan
 
 import numpy as np
 
-from .color import LUMINANCE
-from .maps import LARGEST_VALUE, Constant, Map, Operation, Operator, Scalar, Triple, apply_operator
-from .vectors import Array
+from ..base.color import LUMINANCE
+from ..base.vectors import Array
+from .expressions import (
+    LARGEST_VALUE,
+    Constant,
+    Map,
+    Operation,
+    Operator,
+    Scalar,
+    Triple,
+    apply_operator,
+)
 
 
 def _finite(value: float) -> float:

@@ -6,18 +6,19 @@ from threading import Lock
 
 import numpy as np
 
-from .color import ColorSpace, srgb_decode, srgb_encode
-from .indexing import gather, groups
-from .lazy import cached_property
-from .vectors import Array
+from ..base.choices import Choice
+from ..base.color import ColorSpace, srgb_decode, srgb_encode
+from ..base.indexing import gather, groups
+from ..base.lazy import cached_property
+from ..base.vectors import Array
 
 
-class Filter(Enum):
-    NEAREST = "NEAREST"
-    BILINEAR = "BILINEAR"
-    MIPMAP = "MIPMAP"
-    THREE_POINT = "THREE_POINT"
-    CUBIC = "CUBIC"  # mip-mapped, with a B-spline where the image is magnified
+class Filter(Choice):
+    NEAREST = 1, "Nearest", "Square texels"
+    BILINEAR = 2, "Bilinear", "Blend the four nearest texels"
+    MIPMAP = 3, "Mip-Mapped", "Bilinear, from smaller copies in the distance"
+    THREE_POINT = 4, "Three-Point", "Blend three texels, as the Nintendo 64 did"
+    CUBIC = 5, "Cubic", "Mip-mapped, and smoother where the image is magnified"
 
     @property
     def uses_mipmaps(self) -> bool:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .scene import Fog, FogMode, Mist
-from .vectors import Array
+from ..base.vectors import Array
+from ..scene.description import Fog, FogMode, Mist
 
 _THICKEST = 40.0  # e^-40 is nothing, and larger exponents make slow denormal floats
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .mesh import LARGEST_COORDINATE
-from .sampling import area_grid
-from .scene import Lamp, LampKind, Settings
-from .vectors import Array, column, normalize
+from ..base.sampling import area_grid
+from ..base.vectors import Array, column, normalize
+from ..scene.description import Lamp, LampKind, Settings
+from ..scene.mesh import LARGEST_COORDINATE
 
 
 @dataclass(frozen=True, eq=False)
-class Emitter:
+class LampSample:
     """A sun, a point, a spot or one sample of an area lamp. Vectors are (3, 1)."""
 
     lamp: Lamp
@@ -24,10 +24,10 @@ class Emitter:
     cell: tuple[Array, Array] | None = None  # the sides of an area sample's share of its lamp
 
 
-def emitters_of(lamp: Lamp, settings: Settings) -> list[Emitter]:
+def samples_of(lamp: Lamp, settings: Settings) -> list[LampSample]:
     axes = lamp.matrix[:3, :3]
     space = settings.color_space
-    emitter = Emitter(
+    source = LampSample(
         lamp,
         position=lamp.matrix[:3, 3:],
         axis=column(-normalize(axes[:, 2:])),
@@ -36,19 +36,19 @@ def emitters_of(lamp: Lamp, settings: Settings) -> list[Emitter]:
         attenuation=lamp.attenuation if any(lamp.attenuation) else (1.0, 0.0, 0.0),
     )
     if lamp.kind is LampKind.SPOT:
-        return [replace(emitter, to_cone=_cone_matrix(axes))]
+        return [replace(source, to_cone=_cone_matrix(axes))]
     if lamp.kind is not LampKind.AREA:
-        return [emitter]
+        return [source]
     side = settings.area_samples
     sides = (axes[:, :2] * lamp.area_size).clip(-LARGEST_COORDINATE, LARGEST_COORDINATE)
     shared = replace(
-        emitter,
-        diffuse=emitter.diffuse / side**2,
-        specular=emitter.specular / side**2,
+        source,
+        diffuse=source.diffuse / side**2,
+        specular=source.specular / side**2,
         cell=(column(sides[:, 0] / side), column(sides[:, 1] / side)),
     )
     return [
-        replace(shared, position=emitter.position + offset[:, None])
+        replace(shared, position=source.position + offset[:, None])
         for offset in (sides @ area_grid(side, lamp.is_round)).T
     ]
 

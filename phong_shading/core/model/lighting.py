@@ -11,17 +11,15 @@ from typing import Protocol
 
 import numpy as np
 
-from .emitters import Emitter
-from .sampling import GOLDEN_RATIO
-from .scene import LampKind, SpecularModel
-from .vectors import TINY, Array, column, dot, normalize, transform
+from ..base.sampling import GOLDEN_RATIO
+from ..base.vectors import TINY, Array, column, dot, normalize, transform
+from ..scene.description import LampKind, SpecularModel
+from .lamp_samples import LampSample
+from .specular import function_of, power
 
 # Nearer than this, a lamp is as bright as at this distance. On the surface itself it has no
 # direction, and gives no light.
 LEAST_ATTENUATION = 1e-12
-# Powers stop at e^-40, far below anything visible: denormal floats are very slow.
-_LEAST_EXPONENT = -40.0
-_LOG_OF_ZERO = -1e20
 MOST_SHININESS = 1e6
 
 
@@ -38,8 +36,8 @@ class Points:
 class Obstacles(Protocol):
     """What stands between a set of points and the light."""
 
-    def shadow(self, emitter: Emitter, needed: Array) -> Array | None:
-        """How much of the emitter each point sees; any value where not `needed`. None is all."""
+    def shadow(self, source: LampSample, needed: Array) -> Array | None:
+        """How much of it each point sees; any value where not `needed`. None is all."""
 
     def openness(self) -> Array | None:
         """Ambient occlusion: the open part of each point's hemisphere. None is all."""
@@ -96,17 +94,6 @@ def positive(x: Array) -> Array:
     return result
 
 
-def power(base: Array, exponent: Array | float) -> Array:
-    """(base⁺)^exponent for a cosine `base`, with 0⁰ = 1."""
-    result = base.clip(0, 1)
-    with np.errstate(divide="ignore"):
-        np.log(result, out=result)
-    if not np.all(exponent):
-        result = np.maximum(result, _LOG_OF_ZERO)
-    result = result * exponent
-    return np.exp(result.clip(_LEAST_EXPONENT, 0, out=result), out=result)
-
-
 def attenuation(factors: tuple[float, float, float], distance: Array, squared: Array) -> Array:
     """1 / (k_c + k_l·d + k_q·d²)."""
     constant, linear, quadratic = factors
@@ -117,11 +104,11 @@ def attenuation(factors: tuple[float, float, float], distance: Array, squared: A
     return 1 / divisor
 
 
-def spot(emitter: Emitter, to_lamp: Array) -> Array:
+def spot(source: LampSample, to_lamp: Array) -> Array:
     """((-l·s)⁺)^e inside the cone and 0 outside, times Blender's blend towards the rim."""
-    lamp = emitter.lamp
-    cosine = -dot(to_lamp, emitter.axis)
-    cone = cosine if emitter.to_cone is None else normalize(transform(emitter.to_cone, to_lamp))[2]
+    lamp = source.lamp
+    cosine = -dot(to_lamp, source.axis)
+    cone = cosine if source.to_cone is None else normalize(transform(source.to_cone, to_lamp))[2]
     rim = float(np.cos(lamp.spot_size / 2))
     blend_width = (1 - rim) * lamp.spot_blend
     if blend_width > 0:
@@ -132,76 +119,54 @@ def spot(emitter: Emitter, to_lamp: Array) -> Array:
     return factor * power(cosine, lamp.spot_exponent) if lamp.spot_exponent else factor
 
 
-def incidence(emitter: Emitter, points: Points) -> tuple[Array, Array]:
+def incidence(source: LampSample, points: Points) -> tuple[Array, Array]:
     """l, and attenuation × spot."""
-    kind = emitter.lamp.kind
+    kind = source.lamp.kind
     if kind is LampKind.SUN:
-        return -emitter.axis, np.ones(1, np.float32)
-    to_lamp = column(emitter.position - points.origin) - points.position
+        return -source.axis, np.ones(1, np.float32)
+    to_lamp = column(source.position - points.origin) - points.position
     squared = dot(to_lamp, to_lamp)
     squared += TINY
     distance = np.sqrt(squared)
     to_lamp *= 1 / distance
-    if emitter.lamp.least_distance:
-        squared = np.maximum(squared, np.float32(emitter.lamp.least_distance) ** 2)
-    reach = attenuation(emitter.attenuation, distance, squared)
+    if source.lamp.least_distance:
+        squared = np.maximum(squared, np.float32(source.lamp.least_distance) ** 2)
+    reach = attenuation(source.attenuation, distance, squared)
     if kind is LampKind.SPOT:
-        reach *= spot(emitter, to_lamp)
+        reach *= spot(source, to_lamp)
     elif kind is LampKind.AREA:
-        reach *= positive(-dot(to_lamp, emitter.axis))
+        reach *= positive(-dot(to_lamp, source.axis))
     return to_lamp, reach
-
-
-def phong(n_l: Array, n_v: Array, l_v: Array, shininess: Array) -> Array:
-    """((r·v)⁺)^m. With r = 2(n·l)n - l, r·v = 2(n·l)(n·v) - l·v."""
-    return power(2 * n_l * n_v - l_v, shininess)
-
-
-def blinn_phong(n_l: Array, n_v: Array, l_v: Array, shininess: Array) -> Array:
-    """((n·h)⁺)^m. With h = (l + v)/|l + v|, n·h = (n·l + n·v)/√(2 + 2 l·v)."""
-    return power((n_l + n_v) / np.sqrt(np.abs(2 + 2 * l_v) + TINY), shininess)
-
-
-def normalized_blinn_phong(n_l: Array, n_v: Array, l_v: Array, shininess: Array) -> Array:
-    """(m + 8)/8 · ((n·h)⁺)^m · (n·l)."""
-    return (shininess + 8) / 8 * blinn_phong(n_l, n_v, l_v, shininess) * n_l
-
-
-SPECULAR_MODELS = {
-    SpecularModel.PHONG: phong,
-    SpecularModel.BLINN_PHONG: blinn_phong,
-    SpecularModel.NORMALIZED_BLINN_PHONG: normalized_blinn_phong,
-}
 
 
 def gather_light(
     points: Points,
-    emitters: Sequence[Emitter],
+    sources: Sequence[LampSample],
     ambient: Array,
     model: SpecularModel | None,
     shininess: Array,
     obstacles: Obstacles | None = None,
 ) -> Light:
-    """Sum the emitters' light at the points. Without a `model`, specular is left at zero."""
+    """Sum the lamps' light at the points. Without a `model`, specular is left at zero."""
     diffuse = specular = column([0])
     shadows = _ShadowTally()
     n_v = dot(points.normal, points.view)
-    for emitter in emitters:
-        to_lamp, reach = incidence(emitter, points)
+    for source in sources:
+        to_lamp, reach = incidence(source, points)
         n_l = dot(points.normal, to_lamp)
         is_facing = n_l > 0
         if not is_facing.all():
             reach = reach * is_facing
-        if not (is_facing.any() and (emitter.lamp.kind is LampKind.POINT or reach.any())):
+        if not (is_facing.any() and (source.lamp.kind is LampKind.POINT or reach.any())):
             continue
         if obstacles is not None:
-            reach = shadows.apply(emitter, reach, n_l, obstacles.shadow(emitter, reach > 0))
-        if emitter.lamp.kind is LampKind.SPOT and not emitter.lamp.spot_blend:
-            shadows.add_step(emitter, reach > 0)
-        diffuse = _add_light(diffuse, emitter.diffuse, reach * n_l)
+            reach = shadows.apply(source, reach, n_l, obstacles.shadow(source, reach > 0))
+        if source.lamp.kind is LampKind.SPOT and not source.lamp.spot_blend:
+            shadows.add_step(source, reach > 0)
+        diffuse = _add_light(diffuse, source.diffuse, reach * n_l)
         if model is not None:
-            highlight = SPECULAR_MODELS[model](n_l, n_v, dot(to_lamp, points.view), shininess)
-            specular = _add_light(specular, emitter.specular, reach * highlight)
+            highlight = function_of(model)(n_l, n_v, dot(to_lamp, points.view), shininess)
+            specular = _add_light(specular, source.specular, reach * highlight)
     openness = obstacles.openness() if obstacles is not None else None
     if openness is None:
         return Light(ambient, diffuse, specular, shadows.fraction(), steps=shadows.steps)
@@ -235,19 +200,19 @@ class _ShadowTally:
     def __init__(self) -> None:
         self._offered = self._lost = self.steps = column([0])
 
-    def apply(self, emitter: Emitter, reach: Array, n_l: Array, seen: Array | None) -> Array:
-        offered = reach * n_l * float(np.abs(emitter.diffuse).max())
+    def apply(self, source: LampSample, reach: Array, n_l: Array, seen: Array | None) -> Array:
+        offered = reach * n_l * float(np.abs(source.diffuse).max())
         self._offered = self._offered + offered
         if seen is None:
             return reach
         self._lost = self._lost + offered * (1 - seen)
-        if emitter.cell is None:
-            self.add_step(emitter, seen * (reach > 0))
+        if source.cell is None:
+            self.add_step(source, seen * (reach > 0))
         return reach * seen
 
-    def add_step(self, emitter: Emitter, is_lit: Array) -> None:
+    def add_step(self, source: LampSample, is_lit: Array) -> None:
         # Each lamp steps by its own amount, so that two coinciding edges do not cancel.
-        height = 1 + float(emitter.position.sum() + emitter.axis.sum()) * GOLDEN_RATIO % 1
+        height = 1 + float(source.position.sum() + source.axis.sum()) * GOLDEN_RATIO % 1
         self.steps = self.steps + is_lit * np.float32(height)
 
     def fraction(self) -> Array:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .color import ColorSpace
-from .indexing import gather
+from ..base.color import ColorSpace
+from ..base.indexing import gather
+from ..base.vectors import Array
+from ..scene.description import Toon
 from .lighting import Light
-from .scene import Toon
-from .vectors import Array
 
 DARKEST_LEVEL = 1e-6
 _STEPS_PER_RAMP_UNIT = 16

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .errors import Cancelled
+from ..base.errors import Cancelled
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .indexing import gather
-from .scene import Camera
-from .vectors import Array
+from ..base.indexing import gather
+from ..base.vectors import Array
+from ..scene.description import Camera
 
 
 def homogeneous(corners: Array, camera: Camera) -> Array:

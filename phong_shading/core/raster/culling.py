@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..base.vectors import Array
 from .projection import Box
-from .raster import DepthKeys
-from .vectors import Array
+from .scan import DepthKeys
 
 # Sides of the squares over which the farthest depth is known; each at most twice the one before
 _WINDOWS = np.array([1, 2, 3, 4, 6, 8, 12, 20, 32])

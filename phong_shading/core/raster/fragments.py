@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from .indexing import gather, run_starts, select
-from .sampling import pixel_samples
-from .vectors import Array
+from ..base.indexing import gather, run_starts, select
+from ..base.sampling import pixel_samples
+from ..base.vectors import Array
 from .visibility import Coverage
 
 

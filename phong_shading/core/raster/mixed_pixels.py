@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .indexing import run_starts
-from .occlusion import Bounds
+from ..base.indexing import run_starts
+from ..base.vectors import Array
+from .culling import Bounds
 from .projection import Box
-from .raster import Spans
-from .vectors import Array
+from .scan import Spans
 
 
 def inside_bounds(bounds: Bounds, chosen: Array, box: Box) -> Array:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..base.indexing import chunks, expand_ranges, gather, groups
+from ..base.vectors import Array, column, transform
+from ..parallel.workers import Workers
+from ..scene.description import Camera, Settings
+from ..scene.pool import Pool, Soup, Triangles
 from .clip import clip_to_near
-from .indexing import chunks, expand_ranges, gather, groups
-from .scene import Camera, Settings
-from .vectors import Array, column, transform
-from .workers import Workers
-from .world import Soup, Triangles, World
 
 # Vertices snap to this grid, so that one meant to lie on a sample does, whatever the rounding.
 SUBPIXELS = 4096
@@ -104,7 +104,7 @@ class Projection:
     """
 
     def __init__(
-        self, world: World, camera: Camera, settings: Settings, region: Box, workers: Workers
+        self, pool: Pool, camera: Camera, settings: Settings, region: Box, workers: Workers
     ) -> None:
         self.camera = camera
         self._samples = settings.samples
@@ -113,14 +113,14 @@ class Projection:
         to_screen = screen_matrix(camera)
         self._offset = screen_offset(camera)[:, None] * camera.is_orthographic
         # The camera's position is taken off in float64, so distance from the origin costs nothing.
-        relative = world.matrices.copy()
+        relative = pool.matrices.copy()
         relative[:, 3] -= camera.position[:, None]
         self._matrices = np.stack(
             [transform(to_screen[:, :, None], relative[:, j]) for j in range(4)], axis=1
         )
         self._matrices[:, 3] += self._offset
-        wanted = world.per_instance(lambda b: b.is_visible) & self._in_view(world, to_screen)
-        self._soup = Soup(world, np.flatnonzero(wanted))
+        wanted = pool.per_instance(lambda b: b.is_visible) & self._in_view(pool, to_screen)
+        self._soup = Soup(pool, np.flatnonzero(wanted))
         self.triangle_count = self._soup.triangle_count
         count = self._soup.vertex_count
         self.screen = np.empty((3, count))
@@ -128,9 +128,9 @@ class Projection:
         self._too_near = np.empty(count, bool)
         workers.run(self._project, chunks(count, _CHUNK))
 
-    def _in_view(self, world: World, to_screen: Array) -> Array:
+    def _in_view(self, pool: Pool, to_screen: Array) -> Array:
         camera, region = self.camera, self._region
-        corners = world.instance_boxes.transpose(1, 0, 2) - camera.position[:, None, None]
+        corners = pool.instance_boxes.transpose(1, 0, 2) - camera.position[:, None, None]
         x, y, depth = np.tensordot(to_screen, corners, 1) + self._offset[:, :, None]
         w = 1 if camera.is_orthographic else depth
         outside = (

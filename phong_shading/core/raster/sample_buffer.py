@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .indexing import keep_greatest, starts_of
+from ..base.indexing import keep_greatest, starts_of
+from ..base.sampling import pixel_samples
+from ..base.vectors import Array
 from .projection import Box
-from .raster import DepthKeys, Pieces
-from .sampling import pixel_samples
-from .vectors import Array
+from .scan import DepthKeys, Pieces
 
 
 class SampleBuffer:

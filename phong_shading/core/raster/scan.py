@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..base.indexing import Runs, gather, weighted_chunks
+from ..base.sampling import pixel_samples
+from ..base.vectors import Array
+from ..scene.description import Camera
 from .clip import clip_to_near
-from .indexing import Runs, gather, weighted_chunks
 from .projection import Box
-from .sampling import pixel_samples
-from .scene import Camera
-from .vectors import Array
 
 _SPANS_AT_ONCE = 1 << 17
 _SAMPLES_AT_ONCE = 1 << 18

@@ -10,15 +10,15 @@ from itertools import chain
 
 import numpy as np
 
+from ..base.indexing import gather, keep_greatest, run_starts, select
+from ..base.vectors import Array
+from ..scene.description import Camera
 from . import mixed_pixels
 from .clip import clip_to_near
-from .indexing import gather, keep_greatest, run_starts, select
-from .occlusion import Bounds, front_to_back
+from .culling import Bounds, front_to_back
 from .projection import Box
-from .raster import DepthKeys, Pieces
 from .sample_buffer import SampleBuffer
-from .scene import Camera
-from .vectors import Array
+from .scan import DepthKeys, Pieces
 
 # Inside a triangle with smaller bounds than this, too few pixels are whole to be worth finding.
 _SMALL_AREA = 1000

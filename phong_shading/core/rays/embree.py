@@ -5,10 +5,10 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from ..base.errors import PhongError
+from ..base.limits import check_memory
+from ..base.vectors import Array
 from .embree_upload import upload
-from .errors import PhongError
-from .limits import check_memory
-from .vectors import Array
 
 _NO_SIZE = 1e-15
 _BYTES_PER_TRIANGLE = 160  # at the peak of a build

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .vectors import Array
+from ..base.vectors import Array
 
 # Embree 4's RTC_GEOMETRY_TYPE_, RTC_BUFFER_TYPE_ and RTC_FORMAT_ constants
 _TRIANGLE = 0

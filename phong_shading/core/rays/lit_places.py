@@ -10,12 +10,12 @@ from typing import Protocol
 
 import numpy as np
 
-from .indexing import expand_ranges, gather, gather_or_share, run_starts, starts_of, sum_by
-from .lazy import cached_property
-from .mesh import polygon_planes
-from .rays import Rays, Tracer
-from .vectors import TINY, Array, cross, dot, length, normalize, transform
-from .world import World
+from ..base.indexing import expand_ranges, gather, gather_or_share, run_starts, starts_of, sum_by
+from ..base.lazy import cached_property
+from ..base.vectors import TINY, Array, cross, dot, length, normalize, transform
+from ..scene.mesh import polygon_planes
+from ..scene.pool import Pool
+from .tracer import Rays, Tracer
 
 _INSET = 4.0  # in units of the ray bias
 # A way out of a buried corner runs nearly along an edge, but stays inside its triangle.
@@ -41,18 +41,18 @@ class Sites(Protocol):
 
 
 class SiteNeighbours:
-    """What lies around each site of a world. Only rays need it, so it is found on first use."""
+    """What lies around each site of a pool. Only rays need it, so it is found on first use."""
 
-    def __init__(self, world: World) -> None:
-        self.world = world
-        self._count = world.normals.shape[1]
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
+        self._count = pool.normals.shape[1]
         self._lock = Lock()
 
     def prepare(self) -> None:
         """Find it all once, however many threads ask."""
         with self._lock:
             if not hasattr(self, "bearings"):
-                sites = gather(self.world.corner_site, self.world.triangles.ravel())
+                sites = gather(self.pool.corner_site, self.pool.triangles.ravel())
                 sites = sites.astype(np.intp).reshape(3, -1)
                 self._starts = starts_of(np.bincount(sites.ravel(), minlength=self._count))
                 # The stable sort is also the fastest here: a mesh's sites come in long runs.
@@ -76,15 +76,15 @@ class SiteNeighbours:
 
         Where faces close round a site there is no way in, and a normal that is not custom serves.
         """
-        world = self.world
-        is_wanted = self.is_on_rim | any(mesh.has_custom_normals for mesh in world.meshes)
+        pool = self.pool
+        is_wanted = self.is_on_rim | any(mesh.has_custom_normals for mesh in pool.meshes)
         around = np.flatnonzero(is_wanted[sites].any(0))
-        corners = gather(world.triangles, around)
-        a, b, c = (gather(world.positions, world.corner_vertex[row]) for row in corners)
+        corners = gather(pool.triangles, around)
+        a, b, c = (gather(pool.positions, pool.corner_vertex[row]) for row in corners)
         edges = [normalize(b - a), normalize(c - b), normalize(a - c)]
         up = normalize(cross(edges[0], edges[1]))
         at_corners = np.hstack([np.vstack([edges[i] - edges[i - 1], up]) for i in range(3)])
-        bearings = np.vstack([np.zeros_like(world.normals), world.normals])
+        bearings = np.vstack([np.zeros_like(pool.normals), pool.normals])
         summed = sum_by(gather(sites, around).ravel(), at_corners, self._count)
         np.copyto(bearings[:3], summed[:3], where=self.is_on_rim)
         np.copyto(bearings[3:], summed[3:], where=is_wanted)
@@ -102,40 +102,40 @@ class CornerSites:
     def __init__(
         self, neighbours: SiteNeighbours, instance: Array, corner: Array, side: Array
     ) -> None:
-        world = neighbours.world
+        pool = neighbours.pool
         self._neighbours, self._corner, self._side = neighbours, corner, side
         self.instance = instance
-        self.position = world.corner_positions(instance, corner)
-        self.normal = world.corner_normals(instance, corner) * side
+        self.position = pool.corner_positions(instance, corner)
+        self.normal = pool.corner_normals(instance, corner) * side
 
     @cached_property
     def _bearings(self) -> Array:
         self._neighbours.prepare()
-        return gather(self._neighbours.bearings, self._neighbours.world.corner_site[self._corner])
+        return gather(self._neighbours.bearings, self._neighbours.pool.corner_site[self._corner])
 
     @cached_property
     def up(self) -> Array:
-        matrices = gather_or_share(self._neighbours.world.normal_matrices, self.instance)
+        matrices = gather_or_share(self._neighbours.pool.normal_matrices, self.instance)
         return normalize(transform(matrices, self._bearings[3:])) * self._side
 
     def ray_start(self, bias: Array) -> Array:
-        axes = gather_or_share(self._neighbours.world.matrices[:, :3], self.instance)
+        axes = gather_or_share(self._neighbours.pool.matrices[:, :3], self.instance)
         inward = normalize(transform(axes, self._bearings[:3]))
         inward *= np.minimum(length(self._bearings[:3]), 1)
         inward -= self.up * dot(inward, self.up)
         return self.position + (self.up + _INSET * inward) * bias
 
     def ways_out(self, chosen: Array, bias: Array) -> tuple[Array, Array]:
-        world = self._neighbours.world
-        site = world.corner_site[self._corner[chosen]]
+        pool = self._neighbours.pool
+        site = pool.corner_site[self._corner[chosen]]
         owner, triangle, which = self._neighbours.triangles_at(site)
         # One way along each edge: a rim site has one more edge than it has triangles.
         also = np.flatnonzero(self._neighbours.is_on_rim[site][owner])
         turn = np.repeat([1, 2], [len(owner), len(also)])
         owner, triangle, which = (np.append(a, a[also]) for a in (chosen[owner], triangle, which))
         along, across = (
-            world.corner_positions(
-                self.instance[owner], world.triangles[(which + step) % 3, triangle]
+            pool.corner_positions(
+                self.instance[owner], pool.triangles[(which + step) % 3, triangle]
             )
             for step in (turn, 3 - turn)
         )
@@ -146,15 +146,15 @@ class CornerSites:
 class FaceSites:
     """Polygons, each at the mean of its corners and with its own normal."""
 
-    def __init__(self, world: World, instance: Array, face: Array, side: Array) -> None:
+    def __init__(self, pool: Pool, instance: Array, face: Array, side: Array) -> None:
         self.instance = instance
-        first = world.face_start[face]
-        counts = world.face_start[face + 1] - first
+        first = pool.face_start[face]
+        counts = pool.face_start[face + 1] - first
         self._owner, corner = expand_ranges(first, counts)
         self._starts = starts_of(counts)
-        self._corners = world.corner_positions(instance[self._owner], corner)
+        self._corners = pool.corner_positions(instance[self._owner], corner)
         self.position, normal = polygon_planes(self._corners, self._starts)
-        self.normal = (normal * np.where(world.is_mirrored[instance], -side, side)).astype("f")
+        self.normal = (normal * np.where(pool.is_mirrored[instance], -side, side)).astype("f")
 
     @property
     def up(self) -> Array:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .emitters import Emitter
-from .indexing import gather
-from .rays import ENDLESS, Rays, Tracer
-from .sampling import GOLDEN_RATIO, sunflower
-from .scene import LampKind, Settings
-from .surface import Surface
-from .vectors import TINY, Array, column, dot, length, normalize, perpendiculars
+from ..base.indexing import gather
+from ..base.sampling import GOLDEN_RATIO, sunflower
+from ..base.vectors import TINY, Array, column, dot, length, normalize, perpendiculars
+from ..model.lamp_samples import LampSample
+from ..scene.description import LampKind, Settings
+from ..surface.points import Surface
+from .tracer import ENDLESS, Rays, Tracer
 
 # Where this many rays to a lamp's rim and one to its middle agree, the rest are not cast.
 _RIM_PROBES = 5
@@ -45,19 +45,19 @@ class RayStarts:
         }
         return replace(self, **arrays)  # type: ignore[arg-type]
 
-    def shadow(self, emitter: Emitter, needed: Array) -> Array | None:
-        if not (self.settings.use_shadows and emitter.lamp.casts_shadow):
+    def shadow(self, source: LampSample, needed: Array) -> Array | None:
+        if not (self.settings.use_shadows and source.lamp.casts_shadow):
             return None
         needed = np.broadcast_to(needed, self.start.shape[1])
         index = np.flatnonzero(needed)
-        some = replace(self[index], tracer=self.tracer.seen_from(emitter.lamp))
+        some = replace(self[index], tracer=self.tracer.seen_from(source.lamp))
         seen = np.ones(len(needed), np.float32)
-        if emitter.cell is not None:
-            seen[index] = some._cast(*some._aim(emitter, some._within_cell(emitter.cell)))
-        elif emitter.lamp.radius > 0 and self.settings.shadow_samples > 1:
-            seen[index] = some._soft_shadow(emitter)
+        if source.cell is not None:
+            seen[index] = some._cast(*some._aim(source, some._within_cell(source.cell)))
+        elif source.lamp.radius > 0 and self.settings.shadow_samples > 1:
+            seen[index] = some._soft_shadow(source)
         else:
-            seen[index] = some._cast(*some._aim(emitter, column([0, 0, 0])))
+            seen[index] = some._cast(*some._aim(source, column([0, 0, 0])))
         return seen
 
     def openness(self) -> Array | None:
@@ -73,11 +73,11 @@ class RayStarts:
             total += self._cast(normalize(direction), distance)
         return total / settings.ao_samples
 
-    def _aim(self, emitter: Emitter, offset: Array) -> tuple[Array, Array]:
-        """The direction and distance to a place `offset` from the emitter's centre."""
-        if emitter.lamp.kind is LampKind.SUN:
-            return normalize(offset - emitter.axis), np.full(self.start.shape[1], ENDLESS, "f")
-        to_lamp = column(emitter.position - self.tracer.origin) + offset - self.start
+    def _aim(self, source: LampSample, offset: Array) -> tuple[Array, Array]:
+        """The direction and distance to a place `offset` from the lamp sample's centre."""
+        if source.lamp.kind is LampKind.SUN:
+            return normalize(offset - source.axis), np.full(self.start.shape[1], ENDLESS, "f")
+        to_lamp = column(source.position - self.tracer.origin) + offset - self.start
         distance = length(to_lamp)
         return to_lamp * (1 / (distance + TINY)), distance * (1 - _STOP_SHORT)
 
@@ -104,27 +104,27 @@ class RayStarts:
             first, second = first * cosine + second * sine, second * cosine - first * sine
         return lambda x, y: first * x + second * y
 
-    def _soft_shadow(self, emitter: Emitter) -> Array:
-        disc = sunflower(self.settings.shadow_samples).T * emitter.lamp.radius
+    def _soft_shadow(self, source: LampSample) -> Array:
+        disc = sunflower(self.settings.shadow_samples).T * source.lamp.radius
         is_probe = np.arange(len(disc)) < _RIM_PROBES
         is_probe[-1] = True
-        seen, cast = self._sample_lamp(emitter, disc[is_probe])
+        seen, cast = self._sample_lamp(source, disc[is_probe])
         unsure = np.flatnonzero((seen > 0) & (seen < cast) | (cast == 0))
         if len(unsure) and not is_probe.all():
-            more_seen, more_cast = self[unsure]._sample_lamp(emitter, disc[~is_probe])
+            more_seen, more_cast = self[unsure]._sample_lamp(source, disc[~is_probe])
             seen[unsure] += more_seen
             cast[unsure] += more_cast
         return (seen + (cast == 0)) / np.maximum(cast, 1)
 
-    def _sample_lamp(self, emitter: Emitter, disc: Array) -> tuple[Array, Array]:
+    def _sample_lamp(self, source: LampSample, disc: Array) -> tuple[Array, Array]:
         """The light that gets through, and the rays that count.
 
         The part of a lamp below the horizon does not count: n·l has allowed for it already.
         """
-        across = self._disc(self._aim(emitter, column([0, 0, 0]))[0])
+        across = self._disc(self._aim(source, column([0, 0, 0]))[0])
         seen, cast = np.zeros((2, self.start.shape[1]), np.float32)
         for x, y in disc.tolist():
-            direction, distance = self._aim(emitter, across(x, y))
+            direction, distance = self._aim(source, across(x, y))
             counts = dot(direction, self.normal) > 0
             seen += self._cast(direction, distance) * counts
             cast += counts

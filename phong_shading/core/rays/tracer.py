@@ -6,13 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from .indexing import chunks, gather
-from .palette import Palette
-from .scene import Instances, Lamp
-from .surface import Surface
-from .vectors import Array, cross, dot
-from .workers import Workers
-from .world import Soup, Triangles, World
+from ..base.indexing import chunks, gather
+from ..base.vectors import Array, cross, dot
+from ..parallel.workers import Workers
+from ..scene.description import Instances, Lamp
+from ..scene.pool import Pool, Soup, Triangles
+from ..surface.material_table import MaterialTable
+from ..surface.points import Surface
 
 # Rays leave a surface by this fraction of its coordinates' size: 16 to 32 float32 roundings.
 RELATIVE_BIAS = 2.0**-19
@@ -133,7 +133,7 @@ class _Casters:
     triangles: Triangles
     origin: Array
     intersector: _Stoppable
-    palette: Palette
+    material_table: MaterialTable
     is_opaque: bool
     ignored: Array | None = None  # for each instance, whether rays pass through it
 
@@ -147,7 +147,7 @@ class _Casters:
 
     def _alpha(self, hits: Hits) -> Array:
         owner = np.arange(len(hits.ray))
-        return self.palette.alpha(
+        return self.material_table.alpha(
             hits.triangles,
             owner,
             lambda at: Surface(hits.triangles, owner[at], hits.weights[:, at]),
@@ -192,7 +192,7 @@ class _Casters:
         swept = cross(to_start, np.broadcast_to(rays.direction, a.shape))
         weights = np.stack([-dot(c - a, swept), dot(b - a, swept)]) / divisor
         distance = (-dot(to_start, normal) / divisor).clip(0, ENDLESS)
-        is_back = (facing > 0) ^ triangles.world.is_mirrored[triangles.instance]
+        is_back = (facing > 0) ^ triangles.pool.is_mirrored[triangles.instance]
         extent = np.abs(np.concatenate([a, b, c, rays.start])).max(0) + _LEAST_EXTENT
         cosine = np.abs(dot(triangles.plane_normal, rays.direction))
         step = RELATIVE_BIAS * extent / np.maximum(cosine, 0.01)
@@ -207,28 +207,30 @@ class Tracer:
 
     @staticmethod
     def build(
-        world: World,
-        palette: Palette,
+        pool: Pool,
+        material_table: MaterialTable,
         intersector: IntersectorFactory,
         workers: Workers,
         origin: Array | None = None,
         is_wanted: Callable[[Instances], bool] = lambda batch: True,
     ) -> "Tracer":
         if origin is None:
-            centres = world.instance_boxes.mean(0)
+            centres = pool.instance_boxes.mean(0)
             origin = np.median(centres, axis=1)[:, None] if centres.size else np.zeros((3, 1))
         built: dict[bytes, Tracer] = {}
 
         def for_lamp(link: str) -> Tracer:
-            blocks = world.per_instance(
+            blocks = pool.per_instance(
                 lambda b: b.casts_shadow and is_wanted(b) and link not in b.shadowless_for
             )
             if (key := blocks.tobytes()) not in built:
                 instances = np.flatnonzero(blocks)
-                built[key] = Tracer._of(world, instances, palette, intersector, workers, origin)
+                built[key] = Tracer._of(
+                    pool, instances, material_table, intersector, workers, origin
+                )
             return built[key]
 
-        links = sorted({link for batch in world.batches for link in batch.shadowless_for})
+        links = sorted({link for batch in pool.batches for link in batch.shadowless_for})
         return replace(for_lamp(""), by_lamp={link: for_lamp(link) for link in links})
 
     def seen_from(self, lamp: Lamp) -> "Tracer":
@@ -236,15 +238,15 @@ class Tracer:
 
     @staticmethod
     def _of(
-        world: World,
+        pool: Pool,
         instances: Array,
-        palette: Palette,
+        material_table: MaterialTable,
         intersector: IntersectorFactory,
         workers: Workers,
         origin: Array,
     ) -> "Tracer":
-        soup = Soup(world, instances)
-        matrices = world.matrices.copy()
+        soup = Soup(pool, instances)
+        matrices = pool.matrices.copy()
         matrices[:, 3] -= origin
         vertices = np.empty((soup.vertex_count, 3), np.float32)
         corners = np.empty((soup.triangle_count, 3), np.int32)
@@ -257,7 +259,9 @@ class Tracer:
         def list_triangles(part: slice) -> None:
             some, numbers = soup.triangles(np.arange(part.start, part.stop))
             corners[part], instance[part], triangle[part] = numbers.T, some.instance, some.triangle
-            is_opaque[part] = palette.is_opaque.all() or palette.is_opaque[some.material]
+            is_opaque[part] = (
+                material_table.is_opaque.all() or material_table.is_opaque[some.material]
+            )
 
         workers.run(place_vertices, chunks(soup.vertex_count, _CHUNK))
         workers.run(list_triangles, chunks(soup.triangle_count, _CHUNK))
@@ -266,18 +270,18 @@ class Tracer:
             wanted = is_opaque == opaque
             if wanted.any():
                 chosen = slice(None) if wanted.all() else wanted
-                triangles = Triangles(world, instance[chosen], triangle[chosen])
+                triangles = Triangles(pool, instance[chosen], triangle[chosen])
                 hierarchy = _Stoppable(
                     intersector(vertices, corners[chosen], workers.check), workers
                 )
-                casters.append(_Casters(triangles, origin, hierarchy, palette, opaque))
+                casters.append(_Casters(triangles, origin, hierarchy, material_table, opaque))
         return Tracer(origin, tuple(casters))
 
     def replacing(self, name: str, stand_in: "Tracer") -> "Tracer":
         """Rays pass through what the named object puts in the scene, and meet `stand_in`."""
         kept = []
         for casters in self.casters:
-            batches = casters.triangles.world.batches
+            batches = casters.triangles.pool.batches
             ignored = np.array([owner == name for b in batches for owner in b.objects], bool)
             kept.append(replace(casters, ignored=ignored if ignored.any() else None))
         by_lamp = {
@@ -286,9 +290,9 @@ class Tracer:
         }
         return Tracer(self.origin, (*kept, *stand_in.casters), by_lamp)
 
-    def bias(self, world: World) -> Array:
+    def bias(self, pool: Pool) -> Array:
         """For each instance, how far off its surface a ray must start."""
-        extent = np.abs(world.instance_boxes - self.origin).max((0, 1), initial=_LEAST_EXTENT)
+        extent = np.abs(pool.instance_boxes - self.origin).max((0, 1), initial=_LEAST_EXTENT)
         return (RELATIVE_BIAS * extent).astype(np.float32)
 
     def transmittance(self, rays: Rays) -> Array:

@@ -4,11 +4,11 @@ from enum import Enum
 
 import numpy as np
 
-from .color import ColorSpace, quantize_15_bit, srgb_decode, srgb_encode
-from .indexing import keep_greatest
-from .projection import Box
-from .scene import Scene
-from .vectors import TINY, Array, column, normalize
+from ..base.color import ColorSpace, quantize_15_bit, srgb_decode, srgb_encode
+from ..base.indexing import keep_greatest
+from ..base.vectors import TINY, Array, column, normalize
+from ..raster.projection import Box
+from ..scene.description import Scene
 
 NO_DEPTH = 1e10  # what Blender's own engines write where there is no surface
 

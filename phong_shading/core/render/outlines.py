@@ -6,12 +6,12 @@ mean is anti-aliased.
 
 import numpy as np
 
-from .mesh import Mesh
-from .projection import Box
-from .sampling import pixel_samples
-from .scene import Outlines
-from .surface import ScreenSurface, ScreenTriangles
-from .vectors import Array, column, dot, normalize
+from ..base.sampling import pixel_samples
+from ..base.vectors import Array, column, dot, normalize
+from ..raster.projection import Box
+from ..scene.description import Outlines
+from ..scene.mesh import Mesh
+from ..surface.points import ScreenSurface, ScreenTriangles
 
 # A gap in depth is a silhouette when it is this many pixels deep, at the nearer surface's scale.
 _JUMP_PIXELS = 3.0
@@ -121,15 +121,15 @@ def _identity(surface: ScreenSurface) -> Array:
 
 def _left_by_mark(beyond: ScreenSurface) -> Array:
     """Whether each point lies outside its triangle, across a marked edge."""
-    world, corners = beyond.triangles.world, beyond.triangles.corners
+    pool, corners = beyond.triangles.pool, beyond.triangles.corners
     crossed = np.zeros(len(beyond), bool)
-    marked = world.corner_table(Mesh.corner_marks)[corners]
+    marked = pool.corner_table(Mesh.corner_marks)[corners]
     if not marked.any():
         return crossed
     second, third = beyond.true_weights
     for i, weight in enumerate((1 - second - third, second, third)):
         start, end = (i + 1) % 3, (i + 2) % 3
-        is_marked_edge = marked[start] & (world.next_corner[corners[start]] == corners[end])
+        is_marked_edge = marked[start] & (pool.next_corner[corners[start]] == corners[end])
         crossed |= (weight <= 0) & is_marked_edge[beyond.owner]
     return crossed
 

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .emitters import emitters_of
-from .errors import PhongError
+from ..base.errors import PhongError
+from ..base.vectors import Array, dot, normalize
+from ..maps.expressions import MapReader
+from ..model.lamp_samples import samples_of
+from ..model.lighting import Points, incidence
+from ..parallel.workers import Workers
+from ..raster.fragments import Fragments, pixel_fragments, sample_fragments
+from ..raster.projection import Box
+from ..rays.tracer import IntersectorFactory
+from ..scene.description import Lamp, Scene
+from ..shading.shader import Shader
 from .film import Pass
-from .fragments import Fragments, pixel_fragments, sample_fragments
-from .lighting import Points, incidence
-from .maps import MapReader
-from .projection import Box
-from .rays import IntersectorFactory
-from .render import Exposure, Renderer
-from .scene import Lamp, Scene
-from .shading import Shader
-from .vectors import Array, dot, normalize
-from .workers import Workers
+from .renderer import Exposure, Renderer
 
 
 @dataclass(frozen=True)
@@ -72,15 +72,15 @@ def probe(scene: Scene, x: int, y: int, intersector: IntersectorFactory) -> Read
         total = np.zeros((4, 3))
         for one in fragments:
             surface = renderer.surface(exposure.seen, one.triangle, one.x, one.y)
-            program, _ = next(shader.palette.programs(surface.triangles, surface.owner))
-            terms = lit_by.shade(program, surface, one.x, one.y).terms()
+            technique, _ = next(shader.material_table.techniques(surface.triangles, surface.owner))
+            terms = lit_by.shade(technique, surface, one.x, one.y).terms()
             total += np.array([term[:, 0] for term in vars(terms).values()]) * _weight(one)
         return total
 
     main = max(fragments, key=_weight)
     surface = renderer.surface(exposure.seen, main.triangle, main.x, main.y)
-    program, _ = next(shader.palette.programs(surface.triangles, surface.owner))
-    normal = shader.shown_normals(program, surface, MapReader(surface))
+    technique, _ = next(shader.material_table.techniques(surface.triangles, surface.owner))
+    normal = shader.shown_normals(technique, surface, MapReader(surface))
     points = shader.points(shader.positions(surface), normal)
     lamps = tuple(
         _lamp_reading(lamp, scene, points, summed_terms(shader.lit_only_by(lamp)))
@@ -90,11 +90,11 @@ def probe(scene: Scene, x: int, y: int, intersector: IntersectorFactory) -> Read
     alpha = max(float(pixel[3]), 1e-6)
     color = scene.settings.color_space.encode(pixel[:3] / alpha) * alpha
     total = ambient + emission + sum(lamp.diffuse + lamp.specular for lamp in lamps)
-    world, instance = shader.world, int(surface.triangles.instance[0])
-    owners = [name for batch in world.batches for name in batch.objects]
+    pool, instance = shader.pool, int(surface.triangles.instance[0])
+    owners = [name for batch in pool.batches for name in batch.objects]
     return Reading(
         owners[instance] if owners else "",
-        world.materials[int(surface.triangles.material[0])].name,
+        pool.materials[int(surface.triangles.material[0])].name,
         (points.position + points.origin)[:, 0],
         normal[:, 0],
         points.view[:, 0],
@@ -122,7 +122,7 @@ def _fragments_at(exposure: Exposure, x: int, y: int) -> list[Fragments]:
 
 
 def _lamp_reading(lamp: Lamp, scene: Scene, points: Points, terms: Array) -> LampReading:
-    samples = [incidence(emitter, points) for emitter in emitters_of(lamp, scene.settings)]
+    samples = [incidence(source, points) for source in samples_of(lamp, scene.settings)]
     to_lamp = normalize(np.mean([direction for direction, _ in samples], axis=0))
     reflected = 2 * dot(points.normal, to_lamp) * points.normal - to_lamp
     return LampReading(

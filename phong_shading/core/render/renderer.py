@@ -5,27 +5,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..base.errors import PhongError
+from ..base.indexing import chunks, joined
+from ..base.limits import check_pixels
+from ..base.vectors import TINY, Array, column, length
+from ..maps.expressions import MapReader
+from ..model.fog import clearness, mistiness
+from ..parallel.workers import Workers
+from ..raster.fragments import Fragments, pixel_fragments, sample_fragments
+from ..raster.mixed_pixels import differs_from_neighbour
+from ..raster.projection import Box, Projection
+from ..raster.visibility import Coverage, SeeThrough, TooManyLayers
+from ..rays.embree import EmbreeIntersector
+from ..rays.tracer import IntersectorFactory, Tracer
+from ..scene.description import FogMode, LampKind, Scene, Shading
+from ..scene.mesh import Mesh
+from ..scene.pool import Pool
+from ..shading.preparation import mesh_for_shading, uses_rays
+from ..shading.shader import Shader
+from ..surface.material_table import MaterialTable, Technique
+from ..surface.points import ScreenSurface, ScreenTriangles
 from . import outlines
-from .embree import EmbreeIntersector
-from .errors import PhongError
 from .film import INDEX_PASSES, TERM_PASSES, Extra, Film, Layer, Pass
-from .fog import clearness, mistiness
-from .fragments import Fragments, pixel_fragments, sample_fragments
-from .indexing import chunks, joined
-from .limits import check_pixels
-from .maps import MapReader
-from .mesh import Mesh, with_average_normals, with_shared_sites
-from .mixed_pixels import differs_from_neighbour
-from .palette import Palette, Program
-from .projection import Box, Projection
-from .rays import IntersectorFactory, Tracer
-from .scene import FogMode, LampKind, Scene, Settings, Shading
-from .shading import Shader
-from .surface import ScreenSurface, ScreenTriangles
-from .vectors import TINY, Array, column, length
-from .visibility import Coverage, SeeThrough, TooManyLayers
-from .workers import Workers
-from .world import World
 
 _TILE_AREAS = (1 << 13, 180_000)
 _TILES_PER_THREAD = 4
@@ -54,16 +55,6 @@ class Exposure:
     supersampled: Array  # the pixels that were shaded at every sample
 
 
-def uses_rays(settings: Settings) -> bool:
-    return settings.use_shadows or settings.use_ao
-
-
-def mesh_for_shading(mesh: Mesh, settings: Settings, casts_rays_from_sites: bool) -> Mesh:
-    if settings.use_average_normals:
-        return with_average_normals(mesh)
-    return with_shared_sites(mesh) if casts_rays_from_sites else mesh
-
-
 class Renderer:
     def __init__(
         self,
@@ -80,15 +71,19 @@ class Renderer:
         self.scene, self.camera, self.passes = scene, camera, passes
         self.region = region or Box(0, 0, camera.width, camera.height)
         self._workers = workers
-        world = _world_of(scene)
-        palette = Palette(world.materials, settings)
-        tracer = Tracer.build(world, palette, intersector, workers) if uses_rays(settings) else None
-        self.shader = Shader(scene, world, palette, camera.position[:, None], tracer)
+        pool = _pool_of(scene)
+        material_table = MaterialTable(pool.materials, settings)
+        tracer = (
+            Tracer.build(pool, material_table, intersector, workers)
+            if uses_rays(settings)
+            else None
+        )
+        self.shader = Shader(scene, pool, material_table, camera.position[:, None], tracer)
         self._among_catchers = None
-        if tracer is not None and any(material.is_shadow_catcher for material in world.materials):
+        if tracer is not None and any(material.is_shadow_catcher for material in pool.materials):
             catchers = Tracer.build(
-                world,
-                palette,
+                pool,
+                material_table,
                 intersector,
                 workers,
                 None,
@@ -98,14 +93,14 @@ class Renderer:
 
         self._finds_steps = settings.samples > 1 and (
             settings.use_shadows
-            or any(material.toon for material in world.materials)
+            or any(material.toon for material in pool.materials)
             or any(lamp.kind is LampKind.SPOT and not lamp.spot_blend for lamp in scene.lamps)
         )
         # Whatever looks at neighbouring pixels needs them from beyond the tile too.
         line_reach = outlines.reach(settings.outlines) if settings.outlines else 0
         self._margin = (settings.samples > 1) + max(self._finds_steps, line_reach)
         padded = self.region.grown(self._margin, camera)
-        self._projection = Projection(world, camera, settings, padded, workers)
+        self._projection = Projection(pool, camera, settings, padded, workers)
 
     def tiles(self, size: tuple[int, int] | None = None) -> Iterator[Tile]:
         size = size or self._tile_size()
@@ -194,10 +189,10 @@ class Renderer:
         least = max(self.scene.settings.index_alpha, 1e-6)
         front = self._cover(seen, film.box, False, 1, least).sample_triangles().ravel()
         pixel = np.flatnonzero(front >= 0)
-        world, shown = self.shader.world, seen.triangles[front[pixel]]
+        pool, shown = self.shader.pool, seen.triangles[front[pixel]]
         indices: dict[Layer, Array] = {
-            Pass.OBJECT_INDEX: world.instance_values("pass_index", (0,))[:, shown.instance],
-            Pass.MATERIAL_INDEX: world.per_material(lambda m: m.pass_index, np.float32)[
+            Pass.OBJECT_INDEX: pool.instance_values("pass_index", (0,))[:, shown.instance],
+            Pass.MATERIAL_INDEX: pool.per_material(lambda m: m.pass_index, np.float32)[
                 None, shown.material
             ],
         }
@@ -211,47 +206,49 @@ class Renderer:
         samples: int,
         cutoff: float | None = None,
     ) -> Coverage:
-        palette, triangles = self.shader.palette, seen.triangles
+        material_table, triangles = self.shader.material_table, seen.triangles
         drawn = see_through = None
-        if palette.culls_back_faces.any():
-            drawn = ~(palette.culls_back_faces[triangles.material] & seen.is_back())
+        if material_table.culls_back_faces.any():
+            drawn = ~(material_table.culls_back_faces[triangles.material] & seen.is_back())
 
         def read_alpha(triangle: Array, x: Array, y: Array) -> Array:
-            alpha = palette.alpha(
+            alpha = material_table.alpha(
                 triangles, triangle, lambda at: self.surface(seen, triangle[at], x[at], y[at])
             )
             return alpha if cutoff is None else (alpha >= cutoff).astype(np.float32)
 
-        if not palette.is_opaque.all():
-            see_through = SeeThrough(~palette.is_opaque[triangles.material], read_alpha, may_split)
+        if not material_table.is_opaque.all():
+            see_through = SeeThrough(
+                ~material_table.is_opaque[triangles.material], read_alpha, may_split
+            )
         return Coverage(seen.corners, self.camera, box, samples, drawn, see_through)
 
     def surface(self, seen: ScreenTriangles, triangle: Array, x: Array, y: Array) -> ScreenSurface:
         return seen.at(triangle, x, y, not self.scene.settings.use_perspective_correction)
 
     def _shade_onto(self, film: Film, seen: ScreenTriangles, fragments: Fragments) -> None:
-        palette = self.shader.palette
-        for program, where in palette.programs(seen.triangles, fragments.triangle):
+        material_table = self.shader.material_table
+        for technique, where in material_table.techniques(seen.triangles, fragments.triangle):
             alike = fragments[where]
             parts = []
             for part in chunks(len(alike.pixel), _FRAGMENTS_AT_ONCE):
                 self._workers.check()
                 some = alike[part]
                 surface = self.surface(seen, some.triangle, some.x, some.y)
-                parts.append((len(surface), self._layers(program, surface)))
+                parts.append((len(surface), self._layers(technique, surface)))
             film.add(alike.pixel, alike.weight, joined(parts))
 
-    def _layers(self, program: Program, surface: ScreenSurface) -> dict[Layer, Array]:
+    def _layers(self, technique: Technique, surface: ScreenSurface) -> dict[Layer, Array]:
         settings, shader, passes = self.scene.settings, self.shader, self.passes
-        if program.is_shadow_catcher and not program.is_holdout:
-            return self._caught(program, surface)
-        shaded = shader.shade(program, surface, surface.x, surface.y)
+        if technique.is_shadow_catcher and not technique.is_holdout:
+            return self._caught(technique, surface)
+        shaded = shader.shade(technique, surface, surface.x, surface.y)
         color = shaded.color
-        if settings.fog.mode is not FogMode.NONE and not program.is_holdout:
+        if settings.fog.mode is not FogMode.NONE and not technique.is_holdout:
             fog_color = settings.color_space.swatch(settings.fog.color)
             color = fog_color + (color - fog_color) * clearness(settings.fog, surface.depth)
         layers: dict[Layer, Array] = {Pass.COMBINED: color, Extra.COVER: column([1])}
-        if program.is_holdout:
+        if technique.is_holdout:
             layers[Extra.HOLDOUT] = column([1])
         if self._finds_steps:
             layers[Extra.STEPS] = shaded.steps
@@ -261,7 +258,7 @@ class Renderer:
             light = shaded.light()
             layers.update({Pass.SHADOW: light.shadow, Pass.AO: light.openness})
         if Pass.NORMAL in passes:
-            layers[Pass.NORMAL] = shader.shown_normals(program, surface, MapReader(surface))
+            layers[Pass.NORMAL] = shader.shown_normals(technique, surface, MapReader(surface))
         if Pass.DEPTH in passes:
             layers[Pass.DEPTH] = surface.depth[None]
         if Pass.MIST in passes:
@@ -270,11 +267,11 @@ class Renderer:
             layers[Pass.MIST] = mistiness(settings.mist, distance)[None]
         return layers
 
-    def _caught(self, program: Program, surface: ScreenSurface) -> dict[Layer, Array]:
+    def _caught(self, technique: Technique, surface: ScreenSurface) -> dict[Layer, Array]:
         """A shadow catcher is black, and as solid as the share of its light that others take."""
         if self._among_catchers is None:
             return {}
-        matte = replace(program, is_unlit=False, specular_model=None, toon=None)
+        matte = replace(technique, is_unlit=False, specular_model=None, toon=None)
         lit, alone = (
             shader.shade(matte, surface, surface.x, surface.y).light()
             for shader in (self.shader, self._among_catchers)
@@ -285,7 +282,7 @@ class Renderer:
         return layers | {Extra.STEPS: lit.steps} if self._finds_steps else layers
 
 
-def _world_of(scene: Scene) -> World:
+def _pool_of(scene: Scene) -> Pool:
     settings = scene.settings
     prepared: dict[tuple[Mesh, bool], Mesh] = {}
     batches = []
@@ -297,4 +294,4 @@ def _world_of(scene: Scene) -> World:
         if (batch.mesh, from_sites) not in prepared:
             prepared[batch.mesh, from_sites] = mesh_for_shading(batch.mesh, settings, from_sites)
         batches.append(replace(batch, mesh=prepared[batch.mesh, from_sites]))
-    return World(batches)
+    return Pool(batches)

@@ -8,27 +8,34 @@ from enum import Enum
 
 import numpy as np
 
-from .color import ColorSpace
-from .lazy import cached_property
-from .maps import MaterialMaps
+from ..base.choices import Choice
+from ..base.color import ColorSpace
+from ..base.lazy import cached_property
+from ..base.vectors import Array
+from ..maps.expressions import MaterialMaps
 from .mesh import Mesh
-from .vectors import Array
 
 Color = tuple[float, float, float]
 BLACK: Color = (0.0, 0.0, 0.0)
 WHITE: Color = (1.0, 1.0, 1.0)
 
 
-class Shading(Enum):
-    PHONG = "PHONG"
-    GOURAUD = "GOURAUD"
-    FLAT = "FLAT"
+class Shading(Choice):
+    FLAT = 2, "Flat", "Light each polygon once"
+    GOURAUD = 1, "Gouraud", "Light every corner, and interpolate the colour"
+    PHONG = 0, "Phong", "Light every pixel, with normals interpolated across each face"
 
 
-class SpecularModel(Enum):
-    PHONG = "PHONG"
-    BLINN_PHONG = "BLINN_PHONG"
-    NORMALIZED_BLINN_PHONG = "NORMALIZED_BLINN_PHONG"
+class SpecularModel(Choice):
+    """Each has a function of its name, in `model/specular.py` and in `glsl/specular.glsl`."""
+
+    PHONG = 0, "Phong", "Highlight from the angle between the reflected light and the eye"
+    BLINN_PHONG = 1, "Blinn-Phong", "Highlight from the halfway vector, as in OpenGL"
+    NORMALIZED_BLINN_PHONG = (
+        2,
+        "Normalized Blinn-Phong",
+        "Blinn-Phong whose highlight gets brighter as it gets smaller",
+    )
 
 
 class LampKind(Enum):

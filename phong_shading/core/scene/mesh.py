@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .color import ColorSpace
-from .indexing import expand_ranges, gather, sum_by
-from .lazy import cached_property
-from .vectors import Array, column, cross, normalize
+from ..base.color import ColorSpace
+from ..base.indexing import expand_ranges, gather, sum_by
+from ..base.lazy import cached_property
+from ..base.vectors import Array, column, cross, normalize
 
 # Beyond this, squared distances leave float32.
 LARGEST_COORDINATE = 1e15

@@ -11,15 +11,15 @@ from threading import Lock
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .indexing import Runs, gather, gather_or_share, starts_of
-from .lazy import cached_property
-from .limits import check_triangles
+from ..base.indexing import Runs, gather, gather_or_share, starts_of
+from ..base.lazy import cached_property
+from ..base.limits import check_triangles
+from ..base.vectors import Array, column, cross, dot, normalize, transform
+from .description import Instances, Material
 from .mesh import Mesh, next_corners
-from .scene import Instances, Material
-from .vectors import Array, column, cross, dot, normalize, transform
 
 
-class World:
+class Pool:
     """Vertex, corner, site, face and triangle numbers run on from one mesh to the next."""
 
     def __init__(self, batches: Sequence[Instances]) -> None:
@@ -86,7 +86,7 @@ class World:
         return np.array([value(b) for b in self.batches], dtype)[self.instance_batch]
 
     def instance_values(self, name: str, default: tuple[float, ...]) -> Array:
-        """One of `Instances.values` for the whole world, (k, instances)."""
+        """One of `Instances.values` for the whole pool, (k, instances)."""
         parts = [
             np.broadcast_to(b.values.get(name, column(default)), (len(default), len(b.matrices)))
             for b in self.batches
@@ -128,7 +128,7 @@ class World:
         return next_corners(self.face_start)
 
     def corner_table(self, read: Callable[..., Array], *arguments: object) -> Array:
-        """One of `Mesh`'s per-corner layers for the whole world, joined on first use."""
+        """One of `Mesh`'s per-corner layers for the whole pool, joined on first use."""
         key = (read, *arguments)
         with self._lock:
             if key not in self._corner_tables:
@@ -169,9 +169,9 @@ def _renumber(parts: list[Array], starts: Array, empty_shape: tuple[int, ...] = 
 
 @dataclass(frozen=True)
 class Triangles:
-    """Some triangles of a world: for each, its instance and its number in the shared tables."""
+    """Some triangles of a pool: for each, its instance and its number in the shared tables."""
 
-    world: World
+    pool: Pool
     instance: Array
     triangle: Array
 
@@ -179,48 +179,48 @@ class Triangles:
         return len(self.triangle)
 
     def __getitem__(self, index: Array | slice) -> "Triangles":
-        return Triangles(self.world, self.instance[index], self.triangle[index])
+        return Triangles(self.pool, self.instance[index], self.triangle[index])
 
     @cached_property
     def corners(self) -> Array:
-        return gather(self.world.triangles, self.triangle).astype(np.intp)
+        return gather(self.pool.triangles, self.triangle).astype(np.intp)
 
     @cached_property
     def face(self) -> Array:
-        return self.world.triangle_face[self.triangle].astype(np.intp)
+        return self.pool.triangle_face[self.triangle].astype(np.intp)
 
     @cached_property
     def material(self) -> Array:
-        return self.world.material_of(self.instance, self.face)
+        return self.pool.material_of(self.instance, self.face)
 
     @cached_property
     def positions(self) -> list[Array]:
-        return [self.world.corner_positions(self.instance, corner) for corner in self.corners]
+        return [self.pool.corner_positions(self.instance, corner) for corner in self.corners]
 
     @cached_property
     def normals(self) -> list[Array]:
-        matrices = gather_or_share(self.world.normal_matrices, self.instance)
-        return [self.world.turned_normals(matrices, corner) for corner in self.corners]
+        matrices = gather_or_share(self.pool.normal_matrices, self.instance)
+        return [self.pool.turned_normals(matrices, corner) for corner in self.corners]
 
     @cached_property
     def plane_normal(self) -> Array:
         """(3, n) float64 unit vectors, towards the outside."""
         a, b, c = self.positions
-        outward = np.where(self.world.is_mirrored[self.instance], -1.0, 1.0)
+        outward = np.where(self.pool.is_mirrored[self.instance], -1.0, 1.0)
         return normalize(cross(normalize(b - a), normalize(c - a))) * outward
 
 
 class Soup:
     """One numbering of all the vertices, and one of all the triangles, of chosen instances."""
 
-    def __init__(self, world: World, instances: Array) -> None:
-        self.world = world
+    def __init__(self, pool: Pool, instances: Array) -> None:
+        self.pool = pool
         self._instances = instances
-        mesh = world.instance_mesh[instances]
-        self._vertex_start = starts_of(np.diff(world.mesh_vertex_start)[mesh])
-        self._triangle_start = starts_of(np.diff(world.mesh_triangle_start)[mesh])
-        self._vertex_shift = world.mesh_vertex_start[mesh] - self._vertex_start[:-1]
-        self._triangle_shift = world.mesh_triangle_start[mesh] - self._triangle_start[:-1]
+        mesh = pool.instance_mesh[instances]
+        self._vertex_start = starts_of(np.diff(pool.mesh_vertex_start)[mesh])
+        self._triangle_start = starts_of(np.diff(pool.mesh_triangle_start)[mesh])
+        self._vertex_shift = pool.mesh_vertex_start[mesh] - self._vertex_start[:-1]
+        self._triangle_shift = pool.mesh_triangle_start[mesh] - self._triangle_start[:-1]
         self.vertex_count = int(self._vertex_start[-1])
         self.triangle_count = int(self._triangle_start[-1])
 
@@ -228,7 +228,7 @@ class Soup:
         """A run of vertices, (3, n) float64, through the (3, 4, instances) `matrices`."""
         numbers = np.arange(part.start, part.stop)
         some, runs = _ranges_of(numbers, self._vertex_start)
-        local = gather(self.world.positions, numbers + runs.spread(self._vertex_shift[some]))
+        local = gather(self.pool.positions, numbers + runs.spread(self._vertex_shift[some]))
         own = gather(matrices, self._instances[some])
         return transform(own if own.shape[2] == 1 else runs.spread(own), local.astype(np.float64))
 
@@ -236,9 +236,9 @@ class Soup:
         """The triangles with these ascending numbers, and their vertices' numbers (3, n)."""
         some, runs = _ranges_of(numbers, self._triangle_start)
         triangle = numbers + runs.spread(self._triangle_shift[some])
-        corners = gather(self.world.triangles, triangle).ravel()
-        vertices = gather(self.world.corner_vertex, corners).reshape(3, -1)
-        triangles = Triangles(self.world, runs.spread(self._instances[some]), triangle)
+        corners = gather(self.pool.triangles, triangle).ravel()
+        vertices = gather(self.pool.corner_vertex, corners).reshape(3, -1)
+        triangles = Triangles(self.pool, runs.spread(self._instances[some]), triangle)
         return triangles, vertices - runs.spread(self._vertex_shift[some])
 
 

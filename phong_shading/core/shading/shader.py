@@ -6,22 +6,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import toon
-from .emitters import ambient_light, emitters_of
-from .indexing import gather, gather_or_share
-from .lighting import MOST_SHININESS, Coefficients, Light, Points, Terms, gather_light, reflect
-from .maps import MapReader
-from .mesh import Mesh
-from .palette import Palette, Program
-from .projection import pixel_positions
-from .rays import Tracer
-from .sampling import pixel_noise
-from .scene import Lamp, Scene, Settings, Shading
-from .shadows import RayStarts, starts_on_surface
-from .sites import CornerSites, FaceSites, SiteNeighbours, Sites, unburied
-from .surface import ScreenSurface, Surface
-from .vectors import Array, column, cross, dot, normalize, transform
-from .world import World
+from ..base.indexing import gather, gather_or_share
+from ..base.sampling import pixel_noise
+from ..base.vectors import Array, column, cross, dot, normalize, transform
+from ..maps.expressions import MapReader
+from ..model import toon
+from ..model.lamp_samples import ambient_light, samples_of
+from ..model.lighting import (
+    MOST_SHININESS,
+    Coefficients,
+    Light,
+    Points,
+    Terms,
+    gather_light,
+    reflect,
+)
+from ..raster.projection import pixel_positions
+from ..rays.lit_places import CornerSites, FaceSites, SiteNeighbours, Sites, unburied
+from ..rays.shadows import RayStarts, starts_on_surface
+from ..rays.tracer import Tracer
+from ..scene.description import Lamp, Scene, Settings, Shading
+from ..scene.mesh import Mesh
+from ..scene.pool import Pool
+from ..surface.material_table import MaterialTable, Technique
+from ..surface.points import ScreenSurface, Surface
 
 # Carries (k, sites) values to the (k, points) that are being coloured.
 Spread = Callable[[Array], Array]
@@ -40,22 +48,32 @@ class Shaded:
 
 
 class Shader:
-    """Colours points on the surfaces of `world`, for the render and the bakes alike."""
+    """Colours points on the surfaces of `pool`, for the render and the bakes alike."""
 
     def __init__(
-        self, scene: Scene, world: World, palette: Palette, origin: Array, tracer: Tracer | None
+        self,
+        scene: Scene,
+        pool: Pool,
+        material_table: MaterialTable,
+        origin: Array,
+        tracer: Tracer | None,
     ) -> None:
         self.settings, self.camera = scene.settings, scene.camera
-        self.world, self.palette, self.origin, self.tracer = world, palette, origin, tracer
-        self.neighbours = SiteNeighbours(world)
-        self._bias = tracer.bias(world) if tracer else np.zeros(0)
-        self._emitters = [e for lamp in scene.lamps for e in emitters_of(lamp, self.settings)]
+        self.pool, self.material_table, self.origin, self.tracer = (
+            pool,
+            material_table,
+            origin,
+            tracer,
+        )
+        self.neighbours = SiteNeighbours(pool)
+        self._bias = tracer.bias(pool) if tracer else np.zeros(0)
+        self._sources = [e for lamp in scene.lamps for e in samples_of(lamp, self.settings)]
         self._lamps = scene.lamps
         self._ambient = ambient_light(scene.lamps, self.settings)
 
     def lit_only_by(self, lamp: Lamp) -> "Shader":
         other = copy(self)
-        other._emitters = [emitter for emitter in self._emitters if emitter.lamp is lamp]
+        other._sources = [source for source in self._sources if source.lamp is lamp]
         return other
 
     def with_settings(self, settings: Settings) -> "Shader":
@@ -70,20 +88,20 @@ class Shader:
         other.tracer = tracer
         return other
 
-    def shade(self, program: Program, surface: Surface, x: Array, y: Array) -> Shaded:
-        """Colour points that all use `program`. (x, y) is their pixel or texel."""
+    def shade(self, technique: Technique, surface: Surface, x: Array, y: Array) -> Shaded:
+        """Colour points that all use `technique`. (x, y) is their pixel or texel."""
         reader = MapReader(surface)
-        material = self.palette.coefficients(surface.triangles.material, surface.spread)
-        if program.is_unlit or program.is_holdout:
-            return self.unlit(program, material, reader)
-        if program.shading is Shading.PHONG:
-            light = self._light_at_pixels(program, surface, material.shininess, reader, x, y)
-            return self._paint(program, light, material, reader)
-        place = self._corner_sites if program.shading is Shading.GOURAUD else self._polygon_sites
+        material = self.material_table.coefficients(surface.triangles.material, surface.spread)
+        if technique.is_unlit or technique.is_holdout:
+            return self.unlit(technique, material, reader)
+        if technique.shading is Shading.PHONG:
+            light = self._light_at_pixels(technique, surface, material.shininess, reader, x, y)
+            return self._paint(technique, light, material, reader)
+        place = self._corner_sites if technique.shading is Shading.GOURAUD else self._polygon_sites
         sites, site_material, spread = place(surface)
-        at_sites = self.palette.coefficients(site_material)
-        light = self.light_at_sites(program, sites, at_sites.shininess)
-        return self.paint_between(program, light, at_sites, spread, material, reader)
+        at_sites = self.material_table.coefficients(site_material)
+        light = self.light_at_sites(technique, sites, at_sites.shininess)
+        return self.paint_between(technique, light, at_sites, spread, material, reader)
 
     # Where light is evaluated
 
@@ -97,21 +115,21 @@ class Shader:
         return normalize(blended[:, :1] if blended.strides[1] == 0 else blended)
 
     def mapped_normals(
-        self, program: Program, surface: Surface, normal: Array, reader: MapReader
+        self, technique: Technique, surface: Surface, normal: Array, reader: MapReader
     ) -> Array:
-        maps, triangles = program.maps, surface.triangles
+        maps, triangles = technique.maps, surface.triangles
         if maps.normal is None:
             return normal
-        matrices = gather_or_share(self.world.matrices[:, :3], triangles.instance)
+        matrices = gather_or_share(self.pool.matrices[:, :3], triangles.instance)
         stored = surface.corner_values(
-            self.world.corner_table(Mesh.corner_tangents, maps.normal_uv_map)
+            self.pool.corner_table(Mesh.corner_tangents, maps.normal_uv_map)
         )
         side = self.sides(surface)
         corners = [normalize(transform(matrices, t[:3])).astype(np.float32) * side for t in stored]
         tangent = surface.interpolate(corners)
         tangent = normalize(tangent - normal * dot(tangent, normal))
         handedness = (
-            stored[0][3] * side * np.where(self.world.is_mirrored[triangles.instance], -1, 1)
+            stored[0][3] * side * np.where(self.pool.is_mirrored[triangles.instance], -1, 1)
         )
         bitangent = cross(np.broadcast_to(normal, tangent.shape), tangent)
         bitangent *= surface.spread(handedness.astype(np.float32))
@@ -120,15 +138,15 @@ class Shader:
         z = 1 + (z - 1) * min(strength, 1)
         return normalize((tangent * x + bitangent * y) * strength + normal * z)
 
-    def shown_normals(self, program: Program, surface: Surface, reader: MapReader) -> Array:
+    def shown_normals(self, technique: Technique, surface: Surface, reader: MapReader) -> Array:
         """The normals that the shading stands on, for the Normal pass and the probe."""
-        if program.shading is Shading.FLAT:
+        if technique.shading is Shading.FLAT:
             sites, _, spread = self._polygon_sites(surface)
             return spread(sites.normal)
         normal = self.smooth_normals(surface)
-        if program.shading is Shading.GOURAUD:
+        if technique.shading is Shading.GOURAUD:
             return normal
-        return self.mapped_normals(program, surface, normal, reader)
+        return self.mapped_normals(technique, surface, normal, reader)
 
     def positions(self, surface: Surface) -> Array:
         """(3, n) float32, relative to `origin`."""
@@ -149,7 +167,7 @@ class Shader:
 
     def _light_at_pixels(
         self,
-        program: Program,
+        technique: Technique,
         surface: Surface,
         shininess: Array,
         reader: MapReader,
@@ -162,26 +180,28 @@ class Shader:
             starts = starts_on_surface(
                 self.tracer, self.settings, surface, normal, self._bias, pixel_noise(x, y)
             )
-        if program.maps.shininess is not None:
-            shininess = (shininess * reader.number(program.maps.shininess)).clip(0, MOST_SHININESS)
-        normal = self.mapped_normals(program, surface, normal, reader)
-        return self._gather(program, self.positions(surface), normal, shininess, starts)
+        if technique.maps.shininess is not None:
+            shininess = (shininess * reader.number(technique.maps.shininess)).clip(
+                0, MOST_SHININESS
+            )
+        normal = self.mapped_normals(technique, surface, normal, reader)
+        return self._gather(technique, self.positions(surface), normal, shininess, starts)
 
     def _gather(
         self,
-        program: Program,
+        technique: Technique,
         position: Array,
         normal: Array,
         shininess: Array,
         starts: RayStarts | None,
     ) -> Light:
         points = self.points(position, normal)
-        emitters, ambient, ignored = self._emitters, self._ambient, program.ignored_lamps
+        sources, ambient, ignored = self._sources, self._ambient, technique.ignored_lamps
         if ignored:
-            emitters = [emitter for emitter in emitters if emitter.lamp.link not in ignored]
+            sources = [source for source in sources if source.lamp.link not in ignored]
             lamps = tuple(lamp for lamp in self._lamps if lamp.link not in ignored)
             ambient = ambient_light(lamps, self.settings)
-        return gather_light(points, emitters, ambient, program.specular_model, shininess, starts)
+        return gather_light(points, sources, ambient, technique.specular_model, shininess, starts)
 
     def _corner_sites(self, surface: Surface) -> tuple[Sites, Array, Spread]:
         triangles, count = surface.triangles, len(surface.triangles)
@@ -190,7 +210,7 @@ class Shader:
             np.tile(values, 3)
             for values in (triangles.instance, triangles.material, self.sides(surface))
         )
-        first, site = self._distinct(instance, self.world.corner_site[corner], material, side)
+        first, site = self._distinct(instance, self.pool.corner_site[corner], material, side)
 
         def spread(values: Array) -> Array:
             if values.shape[1] == 1:
@@ -213,35 +233,35 @@ class Shader:
 
     def flat_sites(self, instance: Array, face: Array, side: Array) -> Sites:
         if self.settings.use_flat_corner:
-            return CornerSites(self.neighbours, instance, self.world.face_start[face], side)
-        return FaceSites(self.world, instance, face, side)
+            return CornerSites(self.neighbours, instance, self.pool.face_start[face], side)
+        return FaceSites(self.pool, instance, face, side)
 
     def _distinct(
         self, instance: Array, element: Array, material: Array, side: Array
     ) -> tuple[Array, Array]:
         """One of each set of entries that get the same light, and which set each is in."""
         place = (instance - instance.min()) * (int(element.max()) + 1) + element
-        key = (place * len(self.world.materials) + material) * 2 + (side < 0)
+        key = (place * len(self.pool.materials) + material) * 2 + (side < 0)
         distinct, member = np.unique(key, return_inverse=True)
         first = np.empty(len(distinct), np.intp)
         first[member] = np.arange(len(key))
         return first, member
 
-    def light_at_sites(self, program: Program, sites: Sites, shininess: Array) -> Light:
+    def light_at_sites(self, technique: Technique, sites: Sites, shininess: Array) -> Light:
         position = (sites.position - self.origin).astype(np.float32)
         if self.tracer is None:
-            return self._gather(program, position, sites.normal, shininess, None)
+            return self._gather(technique, position, sites.normal, shininess, None)
         bias = self._bias[sites.instance]
         start = (sites.ray_start(bias) - self.tracer.origin).astype(np.float32)
         starts = RayStarts(self.tracer, self.settings, start, sites.normal)
-        light = self._gather(program, position, sites.normal, shininess, starts)
+        light = self._gather(technique, position, sites.normal, shininess, starts)
         darkened = np.broadcast_to((light.shadow[0] < 1) | (light.openness[0] < 1), len(bias))
         buried, moved = unburied(self.tracer, sites, start, np.flatnonzero(darkened), bias)
         if not len(buried):
             return light
         normal = gather(sites.normal, buried)
         relit = self._gather(
-            program,
+            technique,
             gather(position, buried),
             normal,
             gather_or_share(shininess, buried),
@@ -257,26 +277,26 @@ class Shader:
     def clamp(self, color: Array) -> Array:
         return color.clip(0, 1) if self.settings.use_clamp else color
 
-    def unlit(self, program: Program, material: Coefficients, reader: MapReader) -> Shaded:
+    def unlit(self, technique: Technique, material: Coefficients, reader: MapReader) -> Shaded:
         glow = _NO_COLOR
-        if not program.is_holdout:
+        if not technique.is_holdout:
             flat = Terms(_NO_COLOR, material.diffuse, _NO_COLOR, material.emission)
-            glow = self._textured(program, flat, reader).total()
+            glow = self._textured(technique, flat, reader).total()
         terms = Terms(_NO_COLOR, _NO_COLOR, _NO_COLOR, glow)
         light = Light(_NO_COLOR, _NO_COLOR, _NO_COLOR)
         return Shaded(self.clamp(glow), lambda: terms, lambda: light, light.steps)
 
     def _paint(
-        self, program: Program, light: Light, material: Coefficients, reader: MapReader
+        self, technique: Technique, light: Light, material: Coefficients, reader: MapReader
     ) -> Shaded:
-        if program.toon is not None:
-            light = toon.banded(light, program.toon, self.settings.color_space)
-        terms = self._textured(program, reflect(light, material), reader)
+        if technique.toon is not None:
+            light = toon.banded(light, technique.toon, self.settings.color_space)
+        terms = self._textured(technique, reflect(light, material), reader)
         return Shaded(self.clamp(terms.total()), lambda: terms, lambda: light, light.steps)
 
     def paint_between(
         self,
-        program: Program,
+        technique: Technique,
         light: Light,
         at_sites: Coefficients,
         spread: Spread,
@@ -285,29 +305,29 @@ class Shader:
     ) -> Shaded:
         """Colour points from the light at the sites around them."""
         light = replace(light, steps=column([0]))  # interpolation leaves no hard edges
-        if program.toon is not None:
-            return self._paint(program, light.map(spread), at_points, reader)
+        if technique.toon is not None:
+            return self._paint(technique, light.map(spread), at_points, reader)
         terms = reflect(light, at_sites)
-        if program.maps.colors_anything:
+        if technique.maps.colors_anything:
             # As with OpenGL's separate specular colour: each part is clamped at the vertex.
             lit = spread(self.clamp(terms.ambient + terms.diffuse))
             parts = Terms(_NO_COLOR, lit, spread(self.clamp(terms.specular)), at_points.emission)
-            color = self.clamp(self._textured(program, parts, reader).total())
+            color = self.clamp(self._textured(technique, parts, reader).total())
         else:
             color = spread(self.clamp(terms.total()))
         return Shaded(
             color,
-            lambda: self._textured(program, terms.map(spread), reader),
+            lambda: self._textured(technique, terms.map(spread), reader),
             lambda: light.map(spread),
             light.steps,
         )
 
-    def _textured(self, program: Program, terms: Terms, reader: MapReader) -> Terms:
-        maps, space = program.maps, self.settings.color_space
+    def _textured(self, technique: Technique, terms: Terms, reader: MapReader) -> Terms:
+        maps, space = technique.maps, self.settings.color_space
         if maps.diffuse is not None:
             texel = reader.color(maps.diffuse, space)
             terms = replace(terms, ambient=terms.ambient * texel, diffuse=terms.diffuse * texel)
-        if maps.specular is not None and program.specular_model is not None:
+        if maps.specular is not None and technique.specular_model is not None:
             terms = replace(terms, specular=terms.specular * reader.color(maps.specular, space))
         if maps.emission is not None:
             terms = replace(terms, emission=terms.emission * reader.color(maps.emission, space))

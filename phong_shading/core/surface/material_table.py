@@ -1,20 +1,20 @@
-"""A world's materials as tables, so that all that are shaded the same way are shaded together."""
+"""A pool's materials as tables, so that all that are shaded the same way are shaded together."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .indexing import compact, gather, groups
-from .lighting import Coefficients
-from .maps import MapInputs, MapReader, MaterialMaps
-from .scene import Material, Settings, Shading, SpecularModel, Toon
-from .vectors import Array
-from .world import Triangles
+from ..base.indexing import compact, gather, groups
+from ..base.vectors import Array
+from ..maps.expressions import MapInputs, MapReader, MaterialMaps
+from ..model.lighting import Coefficients
+from ..scene.description import Material, Settings, Shading, SpecularModel, Toon
+from ..scene.pool import Triangles
 
 
 @dataclass(frozen=True)
-class Program:
+class Technique:
     """What materials must share to be shaded at once: everything but their numbers."""
 
     shading: Shading
@@ -28,9 +28,9 @@ class Program:
     ignored_lamps: frozenset[str]
 
 
-def program_of(material: Material, settings: Settings) -> Program:
+def technique_of(material: Material, settings: Settings) -> Technique:
     model = material.specular_model or settings.specular_model
-    return Program(
+    return Technique(
         material.shading or settings.shading,
         model if any(material.specular) else None,
         material.maps,
@@ -43,12 +43,12 @@ def program_of(material: Material, settings: Settings) -> Program:
     )
 
 
-class Palette:
+class MaterialTable:
     def __init__(self, materials: list[Material], settings: Settings) -> None:
-        number: dict[Program, int] = {}
-        chosen = [number.setdefault(program_of(m, settings), len(number)) for m in materials]
-        self._programs = list(number)
-        self._program = np.array(chosen, np.min_scalar_type(len(number)))
+        number: dict[Technique, int] = {}
+        chosen = [number.setdefault(technique_of(m, settings), len(number)) for m in materials]
+        self._techniques = list(number)
+        self._technique = np.array(chosen, np.min_scalar_type(len(number)))
         colors = [[*m.ambient, *m.diffuse, *m.specular, *m.emission] for m in materials]
         encoded = settings.color_space.encode(np.array(colors, np.float32).reshape(-1, 12).T)
         self._table = np.vstack([encoded, np.array([m.shininess for m in materials], np.float32)])
@@ -56,18 +56,18 @@ class Palette:
         self.is_opaque = np.array([m.is_opaque for m in materials], bool)
         self.culls_back_faces = np.array([m.culls_back_faces for m in materials], bool)
 
-    def programs(
+    def techniques(
         self, triangles: Triangles, owner: Array
-    ) -> Iterator[tuple[Program, Array | slice]]:
-        """Split points by program. `owner` is each point's place in `triangles`."""
+    ) -> Iterator[tuple[Technique, Array | slice]]:
+        """Split points by technique. `owner` is each point's place in `triangles`."""
         if not len(owner):
             return
-        program = self._program[triangles.material if len(self._programs) > 1 else [0]]
-        if program.min() == program.max():
-            yield self._programs[program[0]], slice(None)
+        technique = self._technique[triangles.material if len(self._techniques) > 1 else [0]]
+        if technique.min() == technique.max():
+            yield self._techniques[technique[0]], slice(None)
             return
-        for label, where in groups(program[owner]):
-            yield self._programs[label], where
+        for label, where in groups(technique[owner]):
+            yield self._techniques[label], where
 
     def coefficients(
         self, material: Array, spread: Callable[[Array], Array] = lambda rows: rows
@@ -91,10 +91,10 @@ class Palette:
     ) -> Array:
         """Opacity at points on the triangles. Not mip-mapped, which would thin out cut-outs."""
         alpha = self._alpha[triangles.material][owner]
-        for program, where in self.programs(triangles, owner):
-            if program.maps.alpha is not None:
+        for technique, where in self.techniques(triangles, owner):
+            if technique.maps.alpha is not None:
                 reader = MapReader(inputs_at(where), use_mipmaps=False)
-                alpha[where] *= reader.number(program.maps.alpha)
-            if program.alpha_cutoff is not None:
-                alpha[where] = alpha[where] >= program.alpha_cutoff
+                alpha[where] *= reader.number(technique.maps.alpha)
+            if technique.alpha_cutoff is not None:
+                alpha[where] = alpha[where] >= technique.alpha_cutoff
         return alpha.clip(0, 1)

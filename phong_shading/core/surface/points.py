@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .clip import homogeneous
-from .color import ColorSpace
-from .indexing import Runs, compact, gather, run_starts
-from .lazy import cached_property
-from .mesh import Mesh
-from .scene import Camera
-from .vectors import Array, cross, dot
-from .world import Triangles, World
+from ..base.color import ColorSpace
+from ..base.indexing import Runs, compact, gather, run_starts
+from ..base.lazy import cached_property
+from ..base.vectors import Array, cross, dot
+from ..raster.clip import homogeneous
+from ..scene.description import Camera
+from ..scene.mesh import Mesh
+from ..scene.pool import Pool, Triangles
 
 
 class Surface:
@@ -80,7 +80,7 @@ class Surface:
 
     def uv(self, name: str) -> Array:
         if name not in self._uvs:
-            table = self.triangles.world.corner_table(Mesh.corner_uvs, name)
+            table = self.triangles.pool.corner_table(Mesh.corner_uvs, name)
             self._uvs[name] = self.interpolate(self.corner_values(table))
         return self._uvs[name]
 
@@ -89,7 +89,7 @@ class Surface:
 
     def color(self, name: str, space: ColorSpace) -> Array:
         return self.interpolate(
-            self.corner_values(self.triangles.world.corner_table(Mesh.corner_colors, name, space))
+            self.corner_values(self.triangles.pool.corner_table(Mesh.corner_colors, name, space))
         )
 
 
@@ -173,7 +173,7 @@ class ScreenSurface(Surface):
     def uv_slopes(self, name: str) -> tuple[Array, Array]:
         """From uv = Σ eᵢ·uvᵢ / Σ eᵢ, by the quotient rule."""
         edges, scale = self._shading_edges
-        corners = self.corner_values(self.triangles.world.corner_table(Mesh.corner_uvs, name))
+        corners = self.corner_values(self.triangles.pool.corner_table(Mesh.corner_uvs, name))
         uv, scale = self.uv(name), scale.astype(np.float32)
 
         def slope(axis: int) -> Array:
@@ -209,21 +209,21 @@ def _homogeneous_corners(corners: Array, camera: Camera) -> Array:
 
 
 def _is_back(determinant: Array, triangles: Triangles, camera: Camera) -> Array:
-    return (determinant < 0) ^ triangles.world.is_mirrored[triangles.instance] ^ camera.is_mirrored
+    return (determinant < 0) ^ triangles.pool.is_mirrored[triangles.instance] ^ camera.is_mirrored
 
 
 @dataclass(frozen=True)
 class CornerInputs:
     """Reads maps at mesh corners themselves."""
 
-    world: World
+    pool: Pool
     corners: Array
 
     def uv(self, name: str) -> Array:
-        return gather(self.world.corner_table(Mesh.corner_uvs, name), self.corners)
+        return gather(self.pool.corner_table(Mesh.corner_uvs, name), self.corners)
 
     def uv_slopes(self, name: str) -> None:
         return None
 
     def color(self, name: str, space: ColorSpace) -> Array:
-        return gather(self.world.corner_table(Mesh.corner_colors, name, space), self.corners)
+        return gather(self.pool.corner_table(Mesh.corner_colors, name, space), self.corners)

@@ -1,4 +1,4 @@
-/* Colour spaces and data tables: core/color.py. */
+/* Colour spaces and data tables: core/base/color.py. */
 
 vec3 safe_unit(vec3 v)
 {

@@ -1,4 +1,4 @@
-/* core/lighting.py, line for line. Positions are in world axes, relative to the camera. */
+/* core/model/lighting.py, line for line. Positions are in world axes, relative to the camera. */
 
 #ifdef MANY_EMITTERS
 #  define EMITTER(i, row) texelFetch(emitter_table, table_cell((i) * EMITTER_ROWS + (row)), 0)
@@ -10,24 +10,6 @@ struct Light {
   vec3 diffuse;
   vec3 specular;
 };
-
-float cosine_power(float base, float exponent)
-{
-  return base > 0.0 ? pow(min(base, 1.0), exponent) : (exponent == 0.0 ? 1.0 : 0.0);
-}
-
-float highlight(vec3 n, vec3 l, vec3 v, float m)
-{
-#if defined(SPECULAR_PHONG)
-  return cosine_power(dot(2.0 * dot(n, l) * n - l, v), m);
-#elif defined(SPECULAR_BLINN_PHONG)
-  return cosine_power(dot(n, safe_unit(l + v)), m);
-#elif defined(SPECULAR_NORMALIZED_BLINN_PHONG)
-  return (m + 8.0) / 8.0 * cosine_power(dot(n, safe_unit(l + v)), m) * dot(n, l);
-#else
-  return 0.0;
-#endif
-}
 
 /* An area sample is a spot of exponent 1 that fills its half-space. */
 float spot(int i, vec3 l)
@@ -66,7 +48,9 @@ Light gather_light(vec3 position, vec3 n, float shininess)
     }
 #endif
     light.diffuse += EMITTER(i, 1).rgb * (reach * n_l);
-    light.specular += EMITTER(i, 2).rgb * (reach * highlight(n, l, v, shininess));
+#ifdef HIGHLIGHT
+    light.specular += EMITTER(i, 2).rgb * (reach * HIGHLIGHT(n, l, v, shininess));
+#endif
   }
   return light;
 }

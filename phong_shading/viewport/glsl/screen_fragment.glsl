@@ -1,4 +1,4 @@
-/* core/film.py: the see-through layers over the solid picture, and back to scene-linear. */
+/* core/render/film.py: the see-through layers over the solid picture, and back to scene-linear. */
 
 float dither_threshold(ivec2 pixel)
 {

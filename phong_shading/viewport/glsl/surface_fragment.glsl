@@ -1,4 +1,4 @@
-/* core/shading.py, core/toon.py and core/fog.py. The output is premultiplied, in working space. */
+/* core/shading/shader.py, core/model/toon.py and core/model/fog.py. The output is premultiplied, in working space. */
 
 #ifdef TOON
 vec3 hue_of(vec3 color, float level)

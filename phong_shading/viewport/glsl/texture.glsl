@@ -1,4 +1,4 @@
-/* core/texture.py. Texels are fetched and filtered here, as Python cannot set up a sampler.
+/* core/maps/texture.py. Texels are fetched and filtered here, as Python cannot set up a sampler.
  * Level 0 is at the left of the image, and the smaller levels are stacked to its right. */
 
 int wrapped(int i, int size, int wrap)

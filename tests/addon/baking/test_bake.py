@@ -9,9 +9,9 @@ from pytest import approx
 
 from phong_shading.addon.baking.request import Request
 from phong_shading.addon.baking.vertex_job import VertexJob
-from phong_shading.core import embree
-from phong_shading.core.errors import Cancelled
-from phong_shading.core.workers import Workers
+from phong_shading.core.base.errors import Cancelled
+from phong_shading.core.parallel.workers import Workers
+from phong_shading.core.rays import embree
 from support import blender
 from support.blender import Tree, assign, colors_of, corner_points, paint, primitive, select
 

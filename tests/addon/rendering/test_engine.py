@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.addon.operators.render import view_alters_colors
-from phong_shading.addon.preset_values import LOOKS, MATERIALS, TARGETS
-from phong_shading.core import render as core_render
+from phong_shading.addon.rendering.operators import view_alters_colors
+from phong_shading.core.render import renderer as core_render
 from phong_shading.extract import compat
+from phong_shading.presets import LOOKS, MATERIALS, TARGETS
 from support import blender
 from support.blender import assign, primitive
 

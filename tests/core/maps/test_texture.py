@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.core.maps import MaterialMaps, TextureMap
-from phong_shading.core.scene import Material, Shading
-from phong_shading.core.texture import Filter, Sampler, Texture, Wrap
+from phong_shading.core.maps.expressions import MaterialMaps, TextureMap
+from phong_shading.core.maps.texture import Filter, Sampler, Texture, Wrap
+from phong_shading.core.scene.description import Material, Shading
 from support import mesa, plain
 from support.mesa import GL
 

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.core.color import ColorSpace
-from phong_shading.core.maps import AttributeMap, MaterialMaps
-from phong_shading.core.mesh import with_average_normals
-from phong_shading.core.scene import (
+from phong_shading.core.base.color import ColorSpace
+from phong_shading.core.maps.expressions import AttributeMap, MaterialMaps
+from phong_shading.core.scene.description import (
     Fog,
     FogMode,
     Lamp,
@@ -20,6 +19,7 @@ from phong_shading.core.scene import (
     SpecularModel,
     Toon,
 )
+from phong_shading.core.scene.mesh import with_average_normals
 from support import plain
 
 MATTE = Material(ambient=(0, 0, 0), diffuse=(1, 1, 1))

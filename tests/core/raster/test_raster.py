@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.core import indexing, occlusion, render, visibility
-from phong_shading.core.errors import Cancelled, PhongError
-from phong_shading.core.film import Pass
-from phong_shading.core.projection import Box
-from phong_shading.core.scene import Instances, Material, Outlines, Shading, Toon
-from phong_shading.core.shading import Shader
-from phong_shading.core.workers import Workers
+from phong_shading.core.base import indexing
+from phong_shading.core.base.errors import Cancelled, PhongError
+from phong_shading.core.parallel.workers import Workers
+from phong_shading.core.raster import culling, visibility
+from phong_shading.core.raster.projection import Box
+from phong_shading.core.render import renderer
+from phong_shading.core.render.film import Pass
+from phong_shading.core.scene.description import Instances, Material, Outlines, Shading, Toon
+from phong_shading.core.shading.shader import Shader
 from support import plain
 
 RED, GREEN, BLUE = np.eye(3).tolist()
@@ -100,9 +102,9 @@ def test_where_surfaces_cut_through_each_other_is_smoothed():
 def test_extra_shading_goes_to_edges_only(monkeypatch):
     shaded, shade = [], Shader.shade
 
-    def counting(self, program, surface, x, y):
+    def counting(self, technique, surface, x, y):
         shaded.append(len(surface))
-        return shade(self, program, surface, x, y)
+        return shade(self, technique, surface, x, y)
 
     monkeypatch.setattr(Shader, "shade", counting)
     walls = [plain.placed(plain.quad(-1, -1, 130, 101, z)) for z in (-1, -2, -3)]
@@ -141,9 +143,9 @@ def test_tiles_split_to_save_memory_give_the_same_picture(monkeypatch):
     scene = busy_scene(2, samples=4)
     whole = plain.picture(scene)
     monkeypatch.setattr(visibility, "_MOST_LAYER_SAMPLES", 100)
-    monkeypatch.setattr(render, "_MOST_TILE_TRIANGLES", 80)
-    monkeypatch.setattr(render, "_FRAGMENTS_AT_ONCE", 70)
-    assert len(list(render.Renderer(scene, Workers()).tiles())) > 4
+    monkeypatch.setattr(renderer, "_MOST_TILE_TRIANGLES", 80)
+    monkeypatch.setattr(renderer, "_FRAGMENTS_AT_ONCE", 70)
+    assert len(list(renderer.Renderer(scene, Workers()).tiles())) > 4
     assert np.array_equal(plain.picture(scene), whole)
 
 
@@ -153,9 +155,9 @@ def test_dropping_hidden_triangles_changes_nothing(monkeypatch, samples):
     matrices = np.array([plain.placement(place, 0.7) for place in places])
     crowd = Instances(plain.sphere(12, 8), (Material(),), matrices)
     scene = plain.scene_of([crowd], plain.lens(90), [plain.sun()], samples=samples)
-    monkeypatch.setattr(occlusion, "_LEAST_WORTH_TESTING", 0)
+    monkeypatch.setattr(culling, "_LEAST_WORTH_TESTING", 0)
     culled = plain.picture(scene)
-    monkeypatch.setattr(occlusion, "_LEAST_WORTH_TESTING", 10**9)
+    monkeypatch.setattr(culling, "_LEAST_WORTH_TESTING", 10**9)
     assert np.array_equal(plain.picture(scene), culled)
 
 
@@ -199,11 +201,11 @@ def test_keep_greatest_matches_a_loop(seed):
 
 def test_progress_rises_to_one_and_stopping_is_prompt():
     scene, fractions = plain.random_scene(0), []
-    render.Renderer(scene, Workers(2, on_progress=fractions.append)).picture((8, 8))
+    renderer.Renderer(scene, Workers(2, on_progress=fractions.append)).picture((8, 8))
     assert fractions == [n / 16 for n in range(1, 17)]
     fractions.clear()
     with pytest.raises(Cancelled):
-        render.Renderer(scene, Workers(2, lambda: bool(fractions), fractions.append)).picture(
+        renderer.Renderer(scene, Workers(2, lambda: bool(fractions), fractions.append)).picture(
             (8, 8)
         )
     assert len(fractions) == 1

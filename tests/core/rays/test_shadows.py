@@ -7,13 +7,13 @@ import pytest
 from embreex import rtcore_scene
 from pytest import approx
 
-from phong_shading.core import embree
-from phong_shading.core.embree_upload import upload
-from phong_shading.core.film import Pass
-from phong_shading.core.maps import MaterialMaps, TextureMap
-from phong_shading.core.rays import Remembered
-from phong_shading.core.scene import Lamp, LampKind, Material, Shading
-from phong_shading.core.texture import Filter, Sampler, Texture
+from phong_shading.core.maps.expressions import MaterialMaps, TextureMap
+from phong_shading.core.maps.texture import Filter, Sampler, Texture
+from phong_shading.core.rays import embree
+from phong_shading.core.rays.embree_upload import upload
+from phong_shading.core.rays.tracer import Remembered
+from phong_shading.core.render.film import Pass
+from phong_shading.core.scene.description import Lamp, LampKind, Material, Shading
 from phong_shading.extract.bvh import BlenderIntersector
 from support import plain
 

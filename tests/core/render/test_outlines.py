@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.core.scene import Outlines
+from phong_shading.core.scene.description import Outlines
 from support import plain
 
 WHITE = plain.glowing()

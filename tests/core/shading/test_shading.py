@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from phong_shading.core.film import TERM_PASSES, Pass
-from phong_shading.core.scene import Shading, SpecularModel
+from phong_shading.core.render.film import TERM_PASSES, Pass
+from phong_shading.core.scene.description import Shading, SpecularModel
 from support import mesa, plain, reference
 from support.mesa import GL
 

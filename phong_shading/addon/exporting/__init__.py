@@ -1,0 +1,1 @@
+"""Taking a bake into the game."""

@@ -1,0 +1,1 @@
+"""Seeing how a pixel got its colour: comparison sheets, the probe, and warnings."""

@@ -1,0 +1,1 @@
+"""Applying and saving presets."""

@@ -1,0 +1,1 @@
+"""F12, previews, and rendering into an image."""

@@ -1,0 +1,42 @@
+"""The specular models: S, from the cosines between n, l and v, and the shininess m."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..base.vectors import TINY, Array
+from ..scene.description import SpecularModel
+
+# Powers stop at e^-40, far below anything visible: denormal floats are very slow.
+_LEAST_EXPONENT = -40.0
+_LOG_OF_ZERO = -1e20
+
+
+def phong(n_l: Array, n_v: Array, l_v: Array, shininess: Array) -> Array:
+    """((r·v)⁺)^m. With r = 2(n·l)n - l, r·v = 2(n·l)(n·v) - l·v."""
+    return power(2 * n_l * n_v - l_v, shininess)
+
+
+def blinn_phong(n_l: Array, n_v: Array, l_v: Array, shininess: Array) -> Array:
+    """((n·h)⁺)^m. With h = (l + v)/|l + v|, n·h = (n·l + n·v)/√(2 + 2 l·v)."""
+    return power((n_l + n_v) / np.sqrt(np.abs(2 + 2 * l_v) + TINY), shininess)
+
+
+def normalized_blinn_phong(n_l: Array, n_v: Array, l_v: Array, shininess: Array) -> Array:
+    """(m + 8)/8 · ((n·h)⁺)^m · (n·l)."""
+    return (shininess + 8) / 8 * blinn_phong(n_l, n_v, l_v, shininess) * n_l
+
+
+def function_of(model: SpecularModel) -> Callable[[Array, Array, Array, Array], Array]:
+    return globals()[model.name.lower()]
+
+
+def power(base: Array, exponent: Array | float) -> Array:
+    """(base⁺)^exponent for a cosine `base`, with 0⁰ = 1."""
+    result = base.clip(0, 1)
+    with np.errstate(divide="ignore"):
+        np.log(result, out=result)
+    if not np.all(exponent):
+        result = np.maximum(result, _LOG_OF_ZERO)
+    result = result * exponent
+    return np.exp(result.clip(_LEAST_EXPONENT, 0, out=result), out=result)

@@ -1,0 +1,1 @@
+"""File formats, which are no part of lighting. May import `core.base`, and never bpy."""
