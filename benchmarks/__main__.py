@@ -52,7 +52,11 @@ def features(options: Namespace) -> Rows:
         ("Gouraud", replace(PROPS, shading="GOURAUD"), "Phong", PROPS),
         ("Flat", replace(PROPS, shading="FLAT"), "Phong", PROPS),
     ]
-    pairs += [("One thread", Case(s, threads=1), "two", Case(s, threads=2)) for s in SCENES]
+    for label, frame in (("", Case("dense")), (", shadows", Case("dense", shadows=True))):
+        pairs += [
+            (f"A later frame{label}", replace(frame, engine="phong_next_frame"), "the first", frame)
+        ]
+    pairs += [("One core", Case(s, threads=1), "two", Case(s, threads=2)) for s in SCENES]
     if options.other_python:
         pairs += [("", Case(s, python=options.other_python), "", Case(s)) for s in SCENES]
     for label, case, other_label, other in pairs:
@@ -63,6 +67,19 @@ def features(options: Namespace) -> Rows:
             other_label or two.versions,
             _time(two),
             f"{one.seconds / two.seconds:.2f}",
+        ]
+
+
+def shadows(options: Namespace) -> Rows:
+    yield ["Soft shadows, 8 samples", "Ours", "Cycles, 16 samples", "Cycles takes"]
+    for scene in ("showcase", *options.files):
+        cases = Case(scene, samples=8, shadows=True), Case(scene, "cycles_with_bounces", 16)
+        ours, theirs = measure(cases, options.repeats)
+        yield [
+            f"*{Path(scene).stem}*",
+            _time(ours),
+            _time(theirs),
+            f"{theirs.seconds / ours.seconds:.1f}×",
         ]
 
 
@@ -112,7 +129,7 @@ def viewport(options: Namespace) -> Rows:
         yield [f"*{scene}*", f"{solid:.2f} s", f"{ours:.2f} s", f"{ours / solid:.2f}"]
 
 
-TABLES = {table.__name__: table for table in (engines, features, scaling, bakes, viewport)}
+TABLES = {table.__name__: table for table in (engines, features, shadows, scaling, bakes, viewport)}
 
 
 def main() -> None:
@@ -121,6 +138,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=7, help="timed runs, after two to warm up")
     parser.add_argument("--eevee", action="store_true", help="time EEVEE too, which takes minutes")
     parser.add_argument("--other-python", help="one with bpy 4.2 and numpy 1.24, to compare")
+    parser.add_argument("--files", nargs="+", default=[], help=".blend files to add as scenes")
     options = parser.parse_args()
     print(f"{measure([_blank(PROPS)], 1)[0].versions}, {os.cpu_count()} cores")
     for name in options.only:

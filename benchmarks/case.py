@@ -86,7 +86,10 @@ def prepare(case: Case):
     phong_shading.register()
     from . import peers, scenes
 
-    getattr(scenes, case.scene)(*[case.instances] * bool(case.instances))
+    if case.scene.endswith(".blend"):
+        scenes.from_file(case.scene)
+    else:
+        getattr(scenes, case.scene)(*[case.instances] * bool(case.instances))
     scenes.add_lamps(case.extra_lamps)
     scene = bpy.context.scene
     if case.layers:
@@ -101,9 +104,22 @@ def prepare(case: Case):
     return getattr(peers, case.engine)(case.samples)
 
 
+def _megabytes(process: object, field: str) -> float:
+    return int(Path(f"/proc/{process}/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
+
+
 def _peak_megabytes() -> float:
-    status = Path("/proc/self/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+    """Our peak and each worker's, with what they share counted once."""
+    children = [
+        pid
+        for task in Path("/proc/self/task").iterdir()
+        for pid in (task / "children").read_text().split()
+    ]
+    own = (
+        _megabytes(p, "VmHWM") - _megabytes(p, "RssShmem") - _megabytes(p, "RssFile")
+        for p in children
+    )
+    return _megabytes("self", "VmHWM") + sum(own)
 
 
 def _serve(case: Case) -> None:

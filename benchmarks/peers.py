@@ -5,7 +5,7 @@ from collections.abc import Callable
 import bpy
 import numpy as np
 
-from phong_shading.addon.common.caches import LAST_BAKE
+from phong_shading.addon.common.caches import forget_all, frames_of_one_animation
 from phong_shading.addon.common.capture import camera_view
 from phong_shading.extract import compat
 
@@ -100,7 +100,7 @@ def phong_bake(samples: int) -> Work:
     bpy.context.scene.phong.ao_samples = samples
 
     def work() -> None:
-        LAST_BAKE.clear()
+        forget_all()
         bpy.ops.phong.bake_vertex_colors(content="AO" if samples > 1 else "COLOR")
 
     return work
@@ -122,3 +122,23 @@ def cycles_bake(samples: int) -> Work:
         {"type": "AO"} if samples > 1 else {"type": "DIFFUSE", "pass_filter": {"DIRECT", "COLOR"}}
     )
     return lambda: bpy.ops.object.bake(target="VERTEX_COLORS", **kind)
+
+
+def cycles_with_bounces(samples: int) -> Work:
+    """As people use it."""
+    settings = bpy.context.scene.cycles
+    settings.device, settings.samples, settings.use_denoising = "CPU", samples, False
+    return _render_with("CYCLES")
+
+
+def phong_next_frame(samples: int) -> Work:
+    """A later frame of a camera move."""
+    render, scene = phong(samples), bpy.context.scene
+    animation = frames_of_one_animation()
+    animation.__enter__()
+
+    def work(_animation: object = animation) -> None:
+        scene.camera.location.x += 0.01
+        render()
+
+    return work

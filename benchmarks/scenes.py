@@ -111,3 +111,28 @@ def add_texture() -> None:
         node = tree.nodes.new("ShaderNodeTexImage")
         node.image = image
         tree.links.new(node.outputs["Color"], tree.nodes["Principled BSDF"].inputs["Base Color"])
+
+
+def showcase() -> None:
+    """Hard on shadow rays: *props* under a glass dome, with three area lamps and two soft ones."""
+    props()
+    for light in bpy.data.lights:
+        light.shadow_soft_size = 0.5
+    bpy.data.lights["Sun"].angle = 0.1
+    for x in (-4, 0, 4):
+        _lamp("AREA", 60, location=(x, -2, 5), rotation_euler=(0.4, x / 8, 0), scale=(8, 8, 8))
+    for radius in (2.2, 2.15):
+        bpy.ops.mesh.primitive_uv_sphere_add(radius=radius)
+        bpy.context.object.data.shade_smooth()
+        _paint((1, 1, 1))
+        shader = bpy.context.object.active_material.node_tree.nodes["Principled BSDF"]
+        shader.inputs["Transmission Weight"].default_value = 1
+        shader.inputs["Roughness"].default_value = 0
+
+
+def from_file(path: str) -> None:
+    bpy.ops.wm.open_mainfile(filepath=path, load_ui=False, use_scripts=False)
+    render = bpy.context.scene.render
+    render.resolution_x, render.resolution_y, render.threads_mode = 1920, 1080, "AUTO"
+    render.use_compositing = render.use_sequencer = render.use_freestyle = False
+    render.use_border = render.use_motion_blur = render.use_persistent_data = False

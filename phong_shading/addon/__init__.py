@@ -4,18 +4,18 @@ import bpy
 
 from ..extract import compat
 from . import panels, properties
-from .baking import operators as baking
+from .baking import operators as baking_operators
 from .common import caches, warning_list
-from .exporting import operators as exporting
-from .importing import operators as importing
+from .exporting import operators as exporting_operators
+from .importing import operators as importing_operators
 from .inspecting import compare_operator, probe_operators, select_operator, vector_overlay
 from .presets import menus
 from .rendering import engine
-from .rendering import operators as rendering
+from .rendering import operators as rendering_operators
 
 _WITH_CLASSES = (
-    *(properties, engine, rendering, compare_operator, probe_operators, select_operator),
-    *(importing, baking, exporting, menus, panels),
+    *(properties, engine, rendering_operators, compare_operator, probe_operators, select_operator),
+    *(importing_operators, baking_operators, exporting_operators, menus, panels),
 )
 _CLASSES = tuple(cls for module in _WITH_CLASSES for cls in module.CLASSES)
 # What each of these hooks into Blender besides classes

@@ -49,9 +49,16 @@ def _frames(text: str) -> list[int]:
     return list(dict.fromkeys(frames))
 
 
-def _threads(text: str) -> int:
+def _part(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if match is None or not 1 <= int(match[1]) <= int(match[2]):
+        raise ArgumentTypeError(f"'{text}' is no part: write it like 2/8")
+    return int(match[1]), int(match[2])
+
+
+def _count(text: str) -> int:
     if not (text.isdecimal() and 1 <= int(text) <= 1024):
-        raise ArgumentTypeError(f"'{text}' is no number of threads: give one from 1 to 1024")
+        raise ArgumentTypeError(f"'{text}' is no count: give one from 1 to 1024")
     return int(text)
 
 
@@ -66,7 +73,7 @@ def _add_shared(command: ArgumentParser, outputs: str) -> None:
     command.add_argument(
         "--overwrite-input", action="store_true", help="let the output replace an input file"
     )
-    command.add_argument("--threads", type=_threads, help="default: the file's, or every core")
+    command.add_argument("--threads", type=_count, help="default: the file's, or every core")
     command.add_argument("--camera", metavar="NAME", help="the camera object to look through")
     command.add_argument(
         "--encoding",
@@ -99,6 +106,17 @@ def parser(program: str) -> ArgumentParser:
     _choice(group, "--samples", map(str, SAMPLE_COUNTS), "anti-aliasing")
     group.add_argument("--transparent", action=BooleanOptionalAction, help="no background")
 
+    group.add_argument(
+        "--part", type=_part, default=(1, 1), metavar="I/N", help="band I of N, for stitch to join"
+    )
+
+    stitch = commands.add_parser("stitch", help="join the bands that render --part has made")
+    stitch.add_argument("-o", "--output", type=Path, required=True, help="as given to render")
+    stitch.add_argument(
+        "--parts", type=_count, required=True, metavar="N", help="how many there are"
+    )
+    stitch.add_argument("--frames", type=_frames, default=[1], help="as given to render")
+
     bake = commands.add_parser("bake", help="bake a file's lighting into its vertex colours")
     _add_shared(bake, "a .blend, .glb, .fbx or .ply")
     group = bake.add_argument_group("bake")
@@ -119,6 +137,6 @@ def parser(program: str) -> ArgumentParser:
         "-o", "--output", type=Path, default=Path("demo.png"), help="default: demo.png"
     )
     demo.add_argument("--size", type=_size, metavar="WxH", help="default: 1500x600")
-    for command in (render, bake, demo):
+    for command in (render, stitch, bake, demo):
         command.add_argument("--verbose", action="store_true", help="show all that Blender prints")
     return root

@@ -15,10 +15,11 @@ from ..addon.common.files import check_writable, discard_unfinished, written_who
 from ..addon.exporting.export import EXTENSIONS
 from ..core.base.errors import PhongError
 from ..core.base.limits import check_memory, check_pixels
+from ..core.parallel import crew
 from ..extract import compat
 from ..extract.cameras import picture_size
 from ..extract.notices import Notices, listed
-from . import demo, staging
+from . import demo, parts, staging
 from .loading import load
 from .terminal import Terminal
 
@@ -50,6 +51,7 @@ def run(options: Namespace, terminal: Terminal) -> None:
 def leave_nothing() -> None:
     """For a process that is about to end at once."""
     discard_unfinished()
+    crew.dismiss()
     compat.remove_temporary_folder()
 
 
@@ -63,6 +65,11 @@ def _run(options: Namespace, terminal: Terminal) -> None:
         _set_size(options.size or demo.SIZE)
         operators.phong.use_standard_view()
         _render({1: output}, terminal)
+    elif options.command == "stitch":
+        for frame in options.frames:
+            whole = _numbered(output, frame, len(options.frames) > 1)
+            parts.stitch(whole, options.parts)
+            terminal.result(f"Wrote {whole}")
     elif options.command == "render":
         _render_file(options, output, terminal)
     else:
@@ -90,7 +97,10 @@ def _render_file(options: Namespace, output: Path, terminal: Terminal) -> None:
             staging.drop_what_fails(context, may_drop_camera, notices)
             staging.complete(context, True, is_imported)
         terminal.warn(notices)
-    _render(outputs, terminal)
+    if options.part[1] > 1 and compat.uses_compositor(scene):
+        terminal.say("warning: The compositor is left out, as it needs the whole picture")
+    parts.keep_to_part(scene.render, output, *options.part)
+    _render({n: parts.part_path(path, *options.part) for n, path in outputs.items()}, terminal)
 
 
 def _bake_file(options: Namespace, output: Path, terminal: Terminal) -> None:

@@ -140,3 +140,8 @@ def pass_name(label: str) -> str:
     """What Blender's own engines call a pass, and so what compositor links expect."""
     older = {"Object Index": "IndexOB", "Material Index": "IndexMA"}
     return older.get(label, label) if bpy.app.version < (5, 0, 0) else label
+
+
+def uses_compositor(scene: Any) -> bool:
+    has_nodes = scene.use_nodes if _NODES_ARE_OPTIONAL else scene.compositing_node_group
+    return bool(scene.render.use_compositing and has_nodes)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.base.indexing import gather
 from ..core.base.vectors import cross, dot, normalize, transform
+from ..core.parallel.workers import Workers
 from ..core.scene.description import Camera, Instances, Lamp, LampKind, Scene
 from ..core.scene.pool import Pool
 from .notices import Notices, Subject, object_named
@@ -84,3 +85,14 @@ def _why_empty(scene: Scene, camera: Camera) -> tuple[str, str]:
     if all(material.culls_back_faces for material in materials):
         return "nothing in the camera's view faces it", "aim it, or turn off Backface Culling"
     return "nothing visible is in the camera's view", "aim the camera at something"
+
+
+def note_workers(workers: Workers, notices: Notices) -> None:
+    if workers.failure:
+        cure = "allow Blender to start its Python"
+        notices.add(
+            "Worker processes could not start ({}), so one core is used",
+            workers.failure,
+            cure,
+            cure,
+        )

@@ -1,7 +1,6 @@
 """One pass over a dependency graph, giving the one `Scene` that everything is drawn from."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,13 +10,14 @@ from mathutils import Matrix
 from ..core.base.limits import check_triangles
 from ..core.base.vectors import Array, column
 from ..core.scene.description import Instances, Lamp, Material, Scene
-from ..core.scene.mesh import LARGEST_COORDINATE, Mesh
+from ..core.scene.mesh import LARGEST_COORDINATE
 from . import audit, diagnosis
 from .images import ImageCache
 from .lamp_bodies import body_of
 from .lights import read_lamp
 from .materials import read_material
-from .meshes import Layers, read_mesh, with_layers
+from .mesh_store import Changes, MeshStore, StoredMesh
+from .meshes import Layers
 from .notices import Notices, Subject, object_named
 from .settings import read_background, read_settings
 from .visibility import Visibility, VisibilityReader
@@ -39,18 +39,10 @@ _CANNOT_DRAW = {
 
 
 @dataclass
-class _CachedMesh:
-    mesh: Mesh
-    layers: Layers
-    sources: set[int]  # the session UIDs of the objects and data that it was evaluated from
-    notices: Notices
-
-
-@dataclass
 class _Copies:
     """Those instances of a mesh that share their materials and visibility."""
 
-    cached: _CachedMesh
+    cached: StoredMesh
     materials: tuple[Material, ...]
     visibility: Visibility
     pass_index: int
@@ -61,23 +53,15 @@ class _Copies:
 class SceneReader:
     """Reads scenes. Kept from one read to the next, it reads a mesh again only after a change."""
 
-    def __init__(self, images: ImageCache | None = None, is_told_of_changes: bool = False) -> None:
-        self._is_told_of_changes = is_told_of_changes
-        self.images = images or ImageCache()
+    def __init__(self, images: ImageCache | None = None, meshes: MeshStore | None = None) -> None:
+        self.images, self.meshes = images or ImageCache(), meshes or MeshStore()
         self.notices = Notices()
-        self.meshes_read = 0
         self._depsgraph: Any = None
-        self._earlier: dict[int, _CachedMesh] = {}
-        self._meshes: dict[int, _CachedMesh] = {}
         self._materials: dict[Any, Material] = {}
 
-    def forget_geometry(self, changed: set[int]) -> None:
-        """Drop the meshes that came from the objects or data with these session UIDs."""
-        self._meshes = {key: m for key, m in self._meshes.items() if not m.sources & changed}
-
-    def forget_meshes(self) -> None:
-        """For going on to another dependency graph, where the same addresses mean other data."""
-        self._meshes, self._materials, self._depsgraph = {}, {}, None
+    def leave_graph(self) -> None:
+        self.meshes.leave_graph()
+        self._materials, self._depsgraph = {}, None
 
     def substitute(self, material: Any) -> Any:
         """The material to read in place of the one in a slot."""
@@ -96,10 +80,13 @@ class SceneReader:
         `for_camera` adds what matters to a picture, and not to a bake.
         """
         self.notices = Notices()
-        self._earlier, self._meshes, self._materials = self._meshes, {}, {}
+        self._materials = {}
+        self.meshes.begin()
         self._enter(depsgraph)
         scene, layer = depsgraph.scene_eval, depsgraph.view_layer_eval
-        self.images.begin(scene.frame_current, self._is_told_of_changes)
+        self.images.begin(
+            scene.frame_current, self.meshes.changes in (Changes.TOLD, Changes.ONLY_BY_TIME)
+        )
         lamps: list[tuple[Lamp, bool]] = []  # and whether the camera sees each
         batches: dict[tuple, _Copies] = {}
         known: dict[tuple, tuple[_Copies | None, str]] = {}
@@ -132,12 +119,11 @@ class SceneReader:
             if copies is not None:
                 copies.matrices.append(instance.matrix_world.copy())
                 copies.objects.append(name)
-        self._earlier = {}
         instances = tuple(self._finished(copies) for copies in batches.values())
         sizes = {batch: batch.mesh.triangle_count * len(batch.matrices) for batch in instances}
         if sizes:
             check_triangles(sum(sizes.values()), max(sizes, key=sizes.__getitem__).name)
-        for cached in self._meshes.values():
+        for cached in self.meshes.end():
             self.notices.extend(cached.notices)
         background = read_background(scene, layer, self.notices) if for_camera else None
         settings = read_settings(scene, layer)
@@ -192,7 +178,7 @@ class SceneReader:
         materials = tuple(visibility.applied_to(self._material(source)) for source in slots)
         own = self._depsgraph.scene_eval.phong
         layers = Layers.used_by(materials, own.use_outlines and own.use_outline_boundaries)
-        cached = self._mesh(obj, owner, layers | (extra or Layers()))
+        cached = self.meshes.get(obj, owner, layers | (extra or Layers()))
         if cached is None:
             return None
         key = (id(cached), slots, visibility, obj.pass_index)
@@ -204,31 +190,6 @@ class SceneReader:
             shown = self.substitute(source)
             self._materials[source] = read_material(shown, own, self.images, self.notices)
         return self._materials[source]
-
-    def _mesh(self, obj: Any, owner: Any, layers: Layers) -> _CachedMesh | None:
-        key = obj.data.as_pointer()
-        sources = {obj.original.session_uid, owner.original.session_uid}
-        if obj.original.data is not None:
-            sources.add(obj.original.data.session_uid)
-        cached = self._meshes.get(key)
-        # Blender reuses addresses, so an earlier mesh counts only if it came from the same source.
-        if cached is None and key in self._earlier and sources <= self._earlier[key].sources:
-            cached = self._earlier[key]
-        if cached is None or cached.layers | layers != cached.layers:
-            with _plain_mesh(obj) as source:
-                if not len(source.polygons):
-                    return None
-                if cached is None:
-                    cached = _CachedMesh(
-                        read_mesh(source, obj.name, notices := Notices()), Layers(), set(), notices
-                    )
-                    self.meshes_read += 1
-                if layers != Layers():
-                    cached.mesh = with_layers(cached.mesh, source, layers, obj.name, cached.notices)
-                    cached.layers |= layers
-        cached.sources |= sources
-        self._meshes[key] = cached
-        return cached
 
     def _finished(self, copies: _Copies) -> Instances:
         matrices = np.array(copies.matrices, np.float64)
@@ -255,15 +216,3 @@ class SceneReader:
                 "{} left out for a NaN or huge transform", object_named(names[index]), "reset it"
             )
         return sound
-
-
-@contextmanager
-def _plain_mesh(obj: Any) -> Iterator[Any]:
-    """In Edit Mode the evaluated mesh only wraps the edit mesh, and has no arrays to read."""
-    if not obj.data.is_editmode:
-        yield obj.data
-        return
-    try:
-        yield obj.to_mesh()
-    finally:
-        obj.to_mesh_clear()

@@ -1,6 +1,5 @@
 """Meshes and textures on the GPU, kept for as long as the scene goes on using them."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,23 +13,6 @@ from ..core.scene.mesh import Mesh, polygon_planes, with_average_normals
 from .blocks import image_texture
 from .map_code import Upload
 from .shaders import ShaderError
-
-
-class Cache:
-    """Whatever is not asked for between two calls of `sweep` is freed."""
-
-    def __init__(self) -> None:
-        self._kept: dict[Hashable, Any] = {}
-        self._used: dict[Hashable, Any] = {}
-
-    def get(self, make: Callable[..., Any], *arguments: Hashable) -> Any:
-        key = (make, *arguments)
-        if key not in self._used:
-            self._used[key] = self._kept[key] if key in self._kept else make(*arguments)
-        return self._used[key]
-
-    def sweep(self) -> None:
-        self._kept, self._used = self._used, {}
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.base.memo import Memo
 from ..core.maps.expressions import Constant, Map, MaterialMaps, Operation, Operator, TextureMap
 from ..core.maps.texture import Filter
 from ..core.model.lamp_samples import samples_of
@@ -13,7 +14,7 @@ from ..core.scene.description import Instances, LampKind, Material, Scene, Setti
 from ..core.scene.mesh import Mesh
 from ..core.surface.material_table import technique_of
 from . import blocks, buffers
-from .buffers import Cache, VertexLayout
+from .buffers import VertexLayout
 from .map_code import MapCode
 from .shaders import SurfaceVariant
 
@@ -41,7 +42,7 @@ class Drawable:
 class GpuScene:
     """Cheap to build again after a change: what has not changed comes from `cache`."""
 
-    def __init__(self, scene: Scene, cache: Cache) -> None:
+    def __init__(self, scene: Scene, cache: Memo) -> None:
         self.scene, self._cache = scene, cache
         self._sources = [e for lamp in scene.lamps for e in samples_of(lamp, scene.settings)]
         self.emitter_count = len(self._sources)

@@ -9,9 +9,10 @@ import gpu
 import numpy as np
 
 from ..core.base.color import ColorSpace
+from ..core.base.memo import Memo
 from ..core.scene.description import Camera, Scene
 from . import blocks, shaders
-from .buffers import Cache, vertex_buffer
+from .buffers import vertex_buffer
 from .drawables import Drawable, GpuScene, switched_on
 
 # See-through surfaces are peeled off one depth at a time, front to back, up to this many.
@@ -36,7 +37,7 @@ class GpuRenderer:
     """Raises `ShaderError` for a scene that this GPU cannot draw."""
 
     def __init__(self) -> None:
-        self._resources, self._surfaces = Cache(), Cache()
+        self._resources, self._surfaces = Memo(), Memo()
         self._shaders: dict[Hashable, Any] = {}
         self._prepared: GpuScene | None = None
         corners = vertex_buffer({"corner": np.array([[0, 2, 0], [0, 0, 2]])})

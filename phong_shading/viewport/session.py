@@ -11,16 +11,23 @@ import numpy as np
 from gpu_extras.presets import draw_texture_2d
 
 from ..core.base.errors import EXPECTED, message_for
-from ..core.rays.tracer import Remembered
+from ..core.base.memo import Memo
+from ..core.base.vectors import Array
+from ..core.parallel import crew
+from ..core.parallel.running import TICK_SECONDS, Running
+from ..core.parallel.workers import Workers
+from ..core.render.film import Pass
+from ..core.render.job import RenderJob
 from ..core.scene.description import Camera, Scene
 from ..core.shading.preparation import uses_rays
-from ..extract.bvh import best_intersector
+from ..extract.bvh import best_casting
 from ..extract.cameras import read_view
+from ..extract.diagnosis import note_workers
+from ..extract.mesh_store import Changes, MeshStore
 from ..extract.scene import SceneReader
 from .blocks import image_texture
 from .drawables import is_drawn_exactly
 from .gpu_renderer import GpuRenderer
-from .refinement import Refinement
 from .shaders import ShaderError
 
 _REST_SECONDS = 0.3
@@ -35,15 +42,16 @@ class ViewportSession:
     """
 
     def __init__(self) -> None:
-        self.reader = SceneReader(is_told_of_changes=True)
-        self._hierarchies = Remembered()
+        self.reader = SceneReader(meshes=MeshStore(Changes.TOLD))
+        self._memo = Memo()
         self._scene: Scene | None = None
         self._camera: Camera | None = None
         self._gpu: GpuRenderer | None = None
         self._gpu_failure = self._failure = ""
         self._threads, self._region = 1, 0
         self._changes, self._changed_at = 0, 0.0
-        self._job: Refinement | None = None
+        self._job: Running[dict[Pass, Array]] | None = None
+        self._pixels: Array | None = None  # finished, and not yet on the GPU
         self._job_is_for = self._picture_is_for = (-1, False)  # (changes, is a draft)
         self._picture: Any = None
         self._shown_progress = 0.0
@@ -53,6 +61,7 @@ class ViewportSession:
 
     def __del__(self) -> None:
         self._stop_job()
+        crew.forget_what_is_kept()
 
     @property
     def is_refined(self) -> bool:
@@ -62,7 +71,7 @@ class ViewportSession:
         self._stop_job()
         if bpy.app.timers.is_registered(self._timer):
             bpy.app.timers.unregister(self._timer)
-        self._hierarchies.clear()
+        self._memo.clear()
         self._scene = self._gpu = self._picture = None
 
     def update(self, context: Any, depsgraph: Any) -> None:
@@ -72,7 +81,7 @@ class ViewportSession:
                 self.reader.images.forget(update.id)
             elif update.is_updated_geometry:
                 changed.add(update.id.original.session_uid)
-        self.reader.forget_geometry(changed)
+        self.reader.meshes.forget(changed)
         space = context.space_data
         self._threads = depsgraph.scene.render.threads
         self._scene, self._failure = None, ""
@@ -91,7 +100,8 @@ class ViewportSession:
         if self._camera is None or not _is_same_view(camera, self._camera):
             self._camera = camera
             self._note_change()
-        self._collect_job()
+        if self._pixels is not None:
+            self._picture, self._pixels = image_texture(self._pixels), None
         if self._scene is not None:
             if not (self.is_refined or self._gpu_failure):
                 self._draw_on_gpu(self._scene, camera)
@@ -112,7 +122,7 @@ class ViewportSession:
             print(f"Phong Shading: {self._gpu_failure}")
 
     def _status(self) -> str:
-        self._shown_progress = self._job.progress if self._job else 0.0
+        self._shown_progress = self._job.workers.progress if self._job else 0.0
         working = f"Refining {self._shown_progress:.0%}" if self._job else ""
         warning = self.reader.notices.summary()
         return " | ".join(filter(None, (self._failure, self._gpu_failure, working, warning)))
@@ -122,7 +132,7 @@ class ViewportSession:
         if not self._job_is_for[1]:  # a draft runs to its end, or a moving view would get none
             self._stop_job()
         if not self._gpu_failure:
-            self._picture = None
+            self._picture = self._pixels = None
 
     def _wants_picture(self) -> bool:
         """Whether the numpy renderer has anything to add."""
@@ -141,34 +151,35 @@ class ViewportSession:
         if self._scene is None or self._camera is None or not self._wants_picture():
             return None
         if self._job is not None:
-            if self._job.is_done or self._job.progress > self._shown_progress + 0.2:
-                self._redraw()
+            self._advance(self._job)
         elif self._gpu_failure and self._picture_is_for[0] != self._changes:
             self._start_job(_draft(self._scene, self._camera), is_draft=True)
         elif monotonic() - self._changed_at > _REST_SECONDS and not _is_playing():
             self._start_job(replace(self._scene, camera=self._camera), is_draft=False)
-        return _POLL_SECONDS
+        return _POLL_SECONDS if self._job is None else TICK_SECONDS
 
     def _start_job(self, scene: Scene, is_draft: bool) -> None:
-        self._job = Refinement(scene, self._threads, self._hierarchies.wrapping(best_intersector()))
+        self._memo.sweep()
+        workers = Workers(self._threads, is_interactive=True, keeps=True)
+        job = RenderJob(scene, workers, casting=best_casting(self._memo))
+        self._job = Running(workers, job.picture())
         self._job_is_for = (self._changes, is_draft)
 
     def _stop_job(self) -> None:
         if self._job is not None:
-            self._job.stop()
+            self._job.cancel()
         self._job = None
 
-    def _collect_job(self) -> None:
-        if self._job is None or not self._job.is_done:
-            return
-        job, self._job = self._job, None
+    def _advance(self, job: Running[dict[Pass, Array]]) -> None:
         try:
-            pixels = job.picture()
+            if job.advance():
+                self._pixels, self._picture_is_for = job.result[Pass.COMBINED], self._job_is_for
+                self._job = None
+                note_workers(job.workers, self.reader.notices)
         except EXPECTED as error:
-            self._failure = message_for(error)
-            return
-        if pixels is not None:
-            self._picture, self._picture_is_for = image_texture(pixels), self._job_is_for
+            self._job, self._failure = None, message_for(error)
+        if self._job is None or job.workers.progress > self._shown_progress + 0.2:
+            self._redraw()
 
     def _redraw(self) -> None:
         for area in (area for window in _windows() for area in window.screen.areas):

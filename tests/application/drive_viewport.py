@@ -10,7 +10,9 @@ import numpy as np
 
 import phong_shading
 from phong_shading.cli.staging import add_object
-from phong_shading.viewport import buffers, shaders
+from phong_shading.core.parallel import crew
+from phong_shading.viewport import shaders
+from phong_shading.viewport.gpu_renderer import GpuRenderer
 from support import blender, window
 from support.blender import assign, encoded, primitive
 from support.window import press, sessions, shows, until
@@ -46,7 +48,7 @@ def build():
 def edits_are_live_and_incremental():
     yield from shows(encoded(COLOR / 2), "Rendered mode")
     reader = sessions()[0].reader
-    assert reader.meshes_read == 2
+    assert reader.meshes.meshes_read == 2
     objects()["Point"].location.z = 4
     bpy.ops.ed.undo_push(message="Lamp")
     yield from shows(encoded(COLOR / 8), "the moved lamp")
@@ -58,9 +60,9 @@ def edits_are_live_and_incremental():
     phong().ambient = (0, 0, 1)
     bpy.ops.view3d.view_orbit(angle=0.001, type="ORBITUP")
     yield from shows((0, 1, 0), "the brighter lamp")
-    assert reader.meshes_read == 2, reader.meshes_read
+    assert reader.meshes.meshes_read == 2, reader.meshes.meshes_read
     objects()["Suzanne"].data.vertices[0].co.z += 0.1
-    yield from until(lambda: reader.meshes_read == 3, "one mesh to be read again")
+    yield from until(lambda: reader.meshes.meshes_read == 3, "one mesh to be read again")
     bpy.ops.ed.undo_push(message="Edits")
     yield from press("Z", ctrl=True)
     yield from shows(encoded(COLOR / 8), "undo")
@@ -236,7 +238,9 @@ def f12_stops_on_escape():
 
 
 def workers():
-    return [thread for thread in threading.enumerate() if thread.name.startswith("phong")]
+    """Those that have a job. Blender's own threads are all that its process may have."""
+    assert all(isinstance(t, threading._DummyThread) for t in threading.enumerate()[1:])
+    return crew._started - {member for idle in crew._idle for member in idle.members}
 
 
 def leaving_frees_everything():
@@ -244,7 +248,7 @@ def leaving_frees_everything():
     yield from until(workers, "the refinement to start")
     window.space().shading.type = "SOLID"
     yield from until(lambda: not sessions() and not workers(), "the session and its workers to end")
-    assert not [item for item in gc.get_objects() if isinstance(item, buffers.Cache)]
+    assert not [item for item in gc.get_objects() if isinstance(item, GpuRenderer)]
     phong().use_ao = False
 
 

@@ -117,16 +117,15 @@ def test_ctrl_c_stops_at_once_and_keeps_what_was_there(scene, tmp_path, command)
     options = (
         ["-o", tmp_path / "old#.png", "--frames", "1-2"] if command == "render" else ["-o", output]
     )
-    # The signal comes from a timer that starts with the first ray.
+    # The signal comes from a timer that starts with the rays.
     code = f"""
 import os, signal, threading
-from phong_shading.core.rays.embree import EmbreeIntersector as E
-cast, timer = E.any_hit, threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
-def any_hit(*rays):
-    E.any_hit = cast
-    timer.start()
-    return cast(*rays)
-E.any_hit = any_hit
+from phong_shading.core.rays.tracer import Tracer
+build = Tracer.build
+def timed(*arguments):
+    threading.Timer(0.6, os.kill, (os.getpid(), signal.SIGINT)).start()
+    return build(*arguments)
+Tracer.build = timed
 {PROGRAM}
 """
     done = processes.script(code, command, saved(tmp_path / "a.blend"), *options, check=False)

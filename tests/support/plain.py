@@ -6,7 +6,7 @@ import numpy as np
 
 from phong_shading.core.parallel.workers import Workers
 from phong_shading.core.render.film import Pass
-from phong_shading.core.render.renderer import Renderer
+from phong_shading.core.render.job import RenderJob
 from phong_shading.core.scene.description import (
     Camera,
     Instances,
@@ -17,7 +17,7 @@ from phong_shading.core.scene.description import (
     Settings,
 )
 from phong_shading.core.scene.mesh import Mesh
-from phong_shading.extract.bvh import best_intersector
+from phong_shading.extract.bvh import best_casting
 
 
 def mesh(points, faces, normals=None, uvs=None, colors=None):
@@ -117,10 +117,10 @@ def scene_of(instances, camera, lamps=(), background=(0, 0, 0), **settings):
     return Scene(tuple(instances), tuple(lamps), settings, camera, background)
 
 
-def passes(scene, *names, threads=2, region=None, tile=None, intersector=None):
-    wanted = (Pass.COMBINED, *names)
-    renderer = Renderer(scene, Workers(threads), region, wanted, intersector or best_intersector())
-    return renderer.picture(tile)
+def passes(scene, *names, threads=2, region=None, tile=None, casting=None, workers=None):
+    workers = workers or Workers(threads)
+    job = RenderJob(scene, workers, region, (Pass.COMBINED, *names), casting or best_casting())
+    return workers.finish(job.picture(tile))
 
 
 def picture(scene, **options):

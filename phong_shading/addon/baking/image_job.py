@@ -11,9 +11,9 @@ from ...core.base.color import ColorSpace, srgb_encode, to_bytes
 from ...core.base.errors import PhongError
 from ...core.base.limits import check_memory, check_texture
 from ...core.maps.expressions import Map, TextureMap
-from ...core.parallel.workers import Workers
+from ...core.parallel.workers import Steps, Workers
 from ...extract import compat
-from ...extract.bvh import best_intersector
+from ...extract.bvh import best_casting
 from ...extract.image_pixels import check_size, plain_space
 from ...extract.meshes import Layers
 from ...extract.notices import listed, object_named
@@ -75,18 +75,15 @@ class ImageJob:
         is_color = isinstance(leaf, TextureMap) and not leaf.sampler.reads_alpha
         return is_color and leaf.sampler.texture.name == self._name  # type: ignore[union-attr]
 
-    def compute(self, workers: Workers) -> None:
-        intersector = LAST_BAKE.wrapping(best_intersector())
-        baker = Baker(self._read.scene, self._options, workers, intersector)
+    def compute(self, workers: Workers) -> Steps[None]:
+        LAST_BAKE.memo.sweep()
+        baker = Baker(self._read.scene, self._options, workers, best_casting(LAST_BAKE.memo))
         width, height = self._size
         colors = np.zeros((3, height, width), np.float32)
         covered = np.zeros((height, width), bool)
         for number, (target, uv_map) in enumerate(self._targets):
-
-            def report(fraction: float, done: int = number) -> None:
-                workers.on_progress((done + fraction) / len(self._targets))
-
-            own = baker.texels(target, uv_map, colors, report)
+            workers.stage(number / len(self._targets), (number + 1) / len(self._targets))
+            own = yield from baker.texels(target, uv_map, colors)
             name = target.instances.name
             if not own.any():
                 raise PhongError(

@@ -1,15 +1,16 @@
 """The bake operators: at once from a script, and with progress and Esc from the interface."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
 import bpy
 from bpy.props import StringProperty
 
-from ...core.base.errors import EXPECTED, Cancelled, message_for
+from ...core.base.errors import EXPECTED, message_for
+from ...core.parallel.running import TICK_SECONDS, Running
 from ...core.parallel.workers import Workers
+from ...extract.diagnosis import note_workers
 from ..common import reports
 from ..common.failures import reports_failure
 from ..properties.bake import image_properties, lighting_properties, vertex_properties
@@ -18,8 +19,6 @@ from .request import Request, chosen_meshes, object_mode
 from .vertex_job import VertexJob
 
 Job = VertexJob | ImageJob
-
-_TICK_SECONDS = 0.05
 
 
 def _shared_arguments() -> dict[str, Any]:
@@ -44,8 +43,9 @@ class _Bake:
         undo.enter_context(object_mode(context))
         return type(self).job_type(context, Request(self.properties, context.scene), objects)
 
-    def _commit(self, context: Any, job: Job) -> set[str]:
+    def _commit(self, context: Any, job: Job, workers: Workers) -> set[str]:
         self.report({"INFO"}, job.commit(context))
+        note_workers(workers, job.notices)
         reports.warn(self, job.notices, "bake")
         return {"FINISHED"}
 
@@ -53,10 +53,10 @@ class _Bake:
     def execute(self, context: Any) -> set[str]:
         with ExitStack() as undo:
             job = self._prepare(context, undo)
-            job.compute(
-                Workers(context.scene.render.threads, on_progress=reports.Progress("Baking"))
-            )
-            return self._commit(context, job)
+            threads, progress = context.scene.render.threads, reports.Progress("Baking")
+            workers = Workers(threads, on_progress=progress, keeps=True)
+            workers.finish(job.compute(workers))
+            return self._commit(context, job, workers)
 
     def invoke(self, context: Any, event: Any) -> set[str]:
         if bpy.app.background:
@@ -68,13 +68,11 @@ class _Bake:
             except EXPECTED as error:
                 self.report({"ERROR"}, message_for(error))
                 return {"CANCELLED"}
-            progress = self._progress = [0.0]
-            self._workers = Workers(context.scene.render.threads, on_progress=progress.append)
-            thread = undo.enter_context(ThreadPoolExecutor(1, "phong-bake"))
-            undo.callback(self._workers.stop)
-            self._computed = thread.submit(self._job.compute, self._workers)
+            self._workers = Workers(context.scene.render.threads, is_interactive=True, keeps=True)
+            self._running = Running(self._workers, self._job.compute(self._workers))
+            undo.callback(self._running.cancel)
             undo.callback(context.workspace.status_text_set, None)
-            timer = manager.event_timer_add(_TICK_SECONDS, window=context.window)
+            timer = manager.event_timer_add(TICK_SECONDS, window=context.window)
             undo.callback(manager.event_timer_remove, timer)
             self._undo = undo.pop_all()
         manager.modal_handler_add(self)
@@ -82,21 +80,19 @@ class _Bake:
 
     def modal(self, context: Any, event: Any) -> set[str]:
         """Other events are swallowed, so the scene cannot change under the bake."""
-        if event.type == "ESC":
-            self._workers.stop()
-        if not self._computed.done():
-            context.workspace.status_text_set(f"Baking: {self._progress[-1]:.0%}. Esc cancels")
-            return {"RUNNING_MODAL"}
         with self._undo:
             try:
-                self._workers.check()
-                self._computed.result()
-                return self._commit(context, self._job)
-            except Cancelled:
-                self.report({"INFO"}, "Bake cancelled: nothing was changed")
+                if event.type == "ESC":
+                    self.report({"INFO"}, "Bake cancelled: nothing was changed")
+                    return {"CANCELLED"}
+                if event.type == "TIMER" and self._running.advance():
+                    return self._commit(context, self._job, self._workers)
             except EXPECTED as error:
                 self.report({"ERROR"}, message_for(error))
-        return {"CANCELLED"}
+                return {"CANCELLED"}
+            context.workspace.status_text_set(f"Baking: {self._workers.progress:.0%}. Esc cancels")
+            self._undo = self._undo.pop_all()
+        return {"RUNNING_MODAL"}
 
     def cancel(self, context: Any) -> None:
         self._undo.close()

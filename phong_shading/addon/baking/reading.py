@@ -17,6 +17,7 @@ from ...extract.diagnosis import check_lighting
 from ...extract.meshes import Layers, read
 from ...extract.notices import Notices, Subject
 from ...extract.scene import SceneReader
+from ..common.caches import LAST_BAKE
 from ..common.capture import with_render_depsgraph
 from ..common.restoring import temporarily
 from .baked_materials import own_material
@@ -51,7 +52,7 @@ def read_for_bake(
     needs_light: bool,
 ) -> BakeScene:
     """With `wants_base_mesh`, each target has the corners of the object's own mesh."""
-    reader, has_camera = BakeReader(), context.scene.camera is not None
+    reader, has_camera = BakeReader(meshes=LAST_BAKE.meshes), context.scene.camera is not None
     members = set(lamps.all_objects) if lamps else set()
     meshes: dict[Any, Instances | None] = {}
 
@@ -92,7 +93,7 @@ def read_for_bake(
                 for modifier in obj.modifiers:
                     if kept_modifiers is not None and modifier.type not in kept_modifiers:
                         undo.enter_context(temporarily(modifier, show_render=False))
-            reader.forget_meshes()
+            reader.leave_graph()
             with_render_depsgraph(context, lambda graph: read_objects(graph, some), tuple(some))
 
     def unlike_base() -> list[Any]:

@@ -11,9 +11,9 @@ from ...core.bake.coarseness import coarse_faces
 from ...core.base.errors import PhongError
 from ...core.base.vectors import Array
 from ...core.maps.expressions import AttributeMap
-from ...core.parallel.workers import Workers
+from ...core.parallel.workers import Steps, Workers
 from ...core.scene.description import Shading
-from ...extract.bvh import best_intersector
+from ...extract.bvh import best_casting
 from ...extract.meshes import Layers, default_color_name, read
 from ...extract.notices import Notices, listed, object_named
 from ..common.caches import LAST_BAKE
@@ -86,18 +86,14 @@ class VertexJob:
                 "under With, or set Blend to Replace"
             )
 
-    def compute(self, workers: Workers) -> None:
-        intersector = LAST_BAKE.wrapping(best_intersector())
-        baker = Baker(self._read.scene, self._options, workers, intersector)
+    def compute(self, workers: Workers) -> Steps[None]:
+        LAST_BAKE.memo.sweep()
+        baker = Baker(self._read.scene, self._options, workers, best_casting(LAST_BAKE.memo))
         for number, target in enumerate(self._targets):
-
-            def report(fraction: float, done: int = number) -> None:
-                workers.on_progress((done + fraction) / len(self._targets))
-
-            workers.poll()
+            workers.stage(number / len(self._targets), (number + 1) / len(self._targets))
             shader = baker.shader_for(target, Shading.GOURAUD)
-            self._colors.append(baker.corners(shader, report))
-            if self._options.content is not Content.AO and len(coarse_faces(shader, workers)):
+            self._colors.append((yield from baker.corners(shader)))
+            if self._options.content is not Content.AO and len(coarse_faces(shader)):
                 self._coarse.append(target.instances.name)
 
     def commit(self, context: Any) -> str:

@@ -2,58 +2,98 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
 
-from ...core.rays.tracer import Remembered
+from ...core.base.memo import Memo
+from ...core.parallel import crew
 from ...extract.images import ImageCache
+from ...extract.mesh_store import Changes, MeshStore
+
+# Scripts that run on these may edit anything between two frames.
+_BETWEEN_FRAMES = (
+    *("frame_change_pre", "frame_change_post", "render_pre", "render_post", "render_write"),
+    "render_stats",
+)
 
 
-@dataclass
-class FrameCache:
-    images: ImageCache = field(default_factory=ImageCache)
-    hierarchies: Remembered = field(default_factory=Remembered)
+class Kept:
+    def __init__(self, is_kept: bool = True) -> None:
+        self.is_kept = is_kept
+        self.clear()
+
+    def clear(self) -> None:
+        self.images, self.memo = ImageCache(), Memo()
+        self.meshes = MeshStore(Changes.COMPARED if self.is_kept else Changes.UNKNOWN)
+        self.is_unedited = False
 
 
-LAST_BAKE = Remembered()
-_of_animation = FrameCache()
-_of_stills: list[FrameCache] = []
+LAST_BAKE = Kept()
+_by_layer: dict[tuple[str, str], Kept] = {}
+_by_hand: list[bool] = []  # whether frames are being rendered one by one
 
 
-def for_render(engine: Any) -> FrameCache:
-    """A single render starts from nothing."""
-    if _of_stills:
-        return _of_stills[-1]
-    return _of_animation if engine.is_animation else FrameCache()
+def for_render(engine: Any, scene: Any, layer: Any) -> Kept:
+    """A single render starts from nothing, unless Persistent Data is on."""
+    is_animation = engine.is_animation or bool(_by_hand)
+    if engine.is_preview or not (is_animation or scene.render.use_persistent_data):
+        return Kept(is_kept=False)
+    kept = _by_layer.setdefault((scene.name, layer.name), Kept())
+    has_scripts = any(getattr(bpy.app.handlers, event) for event in _BETWEEN_FRAMES)
+    is_unedited = is_animation and kept.is_unedited and not has_scripts
+    kept.meshes.changes = Changes.ONLY_BY_TIME if is_unedited else Changes.COMPARED
+    kept.is_unedited = True
+    kept.memo.sweep()
+    return kept
 
 
 @contextmanager
 def frames_of_one_animation() -> Iterator[None]:
-    """For rendering frames one by one, with no image changing in between."""
-    _of_stills.append(FrameCache())
+    """For rendering frames one by one, with nothing edited in between."""
+    _by_hand.append(True)
     try:
         yield
     finally:
-        _of_stills.pop()
+        _by_hand.pop()
+        _by_layer.clear()
 
 
-@persistent
-def _end_animation(*_: Any) -> None:
-    _of_animation.images.clear()
-    _of_animation.hierarchies.clear()
-
-
-@persistent
-def _forget_bake(*_: Any) -> None:
+def forget_all() -> None:
+    _by_layer.clear()
     LAST_BAKE.clear()
+    crew.forget_what_is_kept()
+
+
+@persistent
+def _end_render(scene: Any, *_: Any) -> None:
+    if _by_hand:
+        return
+    for kept in _by_layer.values():
+        kept.is_unedited = False
+    if _by_layer and not scene.render.use_persistent_data:
+        _by_layer.clear()
+        crew.forget_what_is_kept()
+
+
+@persistent
+def _note_edit(scene: Any, depsgraph: Any) -> None:
+    """The artist may go on working while an animation renders."""
+    if _by_layer and depsgraph.id_type_updated("MESH"):
+        for kept in list(_by_layer.values()):
+            kept.is_unedited = False
+
+
+@persistent
+def _on_load(*_: Any) -> None:
+    forget_all()
 
 
 _HANDLERS = {
-    **dict.fromkeys(("render_init", "render_complete", "render_cancel"), _end_animation),
-    "load_pre": _forget_bake,
+    **dict.fromkeys(("render_init", "render_complete", "render_cancel"), _end_render),
+    "depsgraph_update_post": _note_edit,
+    "load_pre": _on_load,
 }
 
 
@@ -65,4 +105,5 @@ def register() -> None:
 def unregister() -> None:
     for event, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, event).remove(handler)
-        handler()
+    forget_all()
+    crew.dismiss()

@@ -7,8 +7,9 @@ import bpy
 from bpy.props import IntProperty
 
 from ...core.base.errors import EXPECTED, message_for
+from ...core.parallel.workers import Workers
 from ...core.render.probe import Reading, probe
-from ...extract.bvh import best_intersector
+from ...extract.bvh import best_casting
 from ...extract.cameras import read_view
 from ...extract.scene import SceneReader
 from ..common.capture import camera_view
@@ -30,7 +31,10 @@ class PHONG_OT_probe(bpy.types.Operator):
     @reports_failure
     def execute(self, context: Any) -> set[str]:
         scene, _ = camera_view(context)
-        self._show(context, probe(scene, self.x, self.y, best_intersector()))
+        self._show(
+            context,
+            probe(scene, self.x, self.y, Workers(context.scene.render.threads), best_casting()),
+        )
         return {"FINISHED"}
 
     def invoke(self, context: Any, event: Any) -> set[str]:
@@ -70,7 +74,10 @@ class PHONG_OT_probe(bpy.types.Operator):
                     depsgraph, lambda obj: obj.visible_in_viewport_get(space), for_camera=True
                 )
                 scene = replace(scene, camera=read_view(region, region.data, space))
-                self._show(context, probe(scene, x, y, best_intersector()))
+                self._show(
+                    context,
+                    probe(scene, x, y, Workers(context.scene.render.threads), best_casting()),
+                )
                 return {"FINISHED"}
         return {"CANCELLED"}
 

@@ -9,12 +9,13 @@ from ...core.base.limits import check_memory, check_pixels
 from ...core.parallel.workers import Workers
 from ...core.raster.projection import Box
 from ...core.render.film import Pass
-from ...core.render.renderer import Renderer, Tile
+from ...core.render.job import RenderJob
+from ...core.render.renderer import Tile
 from ...core.scene.description import Camera
-from ...extract.bvh import best_intersector
+from ...extract.bvh import best_casting
 from ...extract.cameras import read_camera, render_region
 from ...extract.compat import pass_name
-from ...extract.diagnosis import note_empty
+from ...extract.diagnosis import note_empty, note_workers
 from ...extract.notices import Subject
 from ...extract.scene import SceneReader
 from ..common import caches, reports
@@ -66,8 +67,8 @@ def render(engine: Any, depsgraph: Any) -> None:
     }
 
     engine.update_stats("", "Reading the scene")
-    cache = caches.for_render(engine)
-    reader = SceneReader(cache.images)
+    kept = caches.for_render(engine, depsgraph.scene_eval, layer)
+    reader = SceneReader(kept.images, kept.meshes)
     scene = reader.read(depsgraph, for_camera=True)
     if engine.is_preview:
         scene = staged_for_preview(scene, cameras[""])
@@ -79,18 +80,23 @@ def render(engine: Any, depsgraph: Any) -> None:
         engine.update_progress(fraction)
         on_console(fraction)
 
-    workers = Workers(settings.threads, engine.test_break, on_progress)
-    is_empty = True
+    are_empty = []
     for view, camera in cameras.items():
-        seen = replace(scene, camera=camera)
-        intersector = cache.hierarchies.wrapping(best_intersector())
-        for tile in Renderer(seen, workers, region, passes, intersector).tiles():
+
+        def take(tile: Tile, view: str = view) -> None:
             _deliver(engine, tile, region, layer.name, view)
-            is_empty &= tile.is_empty
+            are_empty.append(tile.is_empty)
+
+        workers = Workers(settings.threads, engine.test_break, on_progress, keeps=kept.is_kept)
+        job = RenderJob(
+            replace(scene, camera=camera), workers, region, passes, best_casting(kept.memo)
+        )
+        workers.finish(job.tiles(take))
+        note_workers(workers, reader.notices)
 
     # Freestyle draws its lines by rendering a scene of its own, which is not the user's.
     if not engine.is_preview and depsgraph.scene.original in bpy.data.scenes.values():
-        if is_empty and not settings.use_border and layer.use_solid:
+        if all(are_empty) and not settings.use_border and layer.use_solid:
             note_empty(scene, camera, Subject.of(depsgraph.scene), reader.notices)
         reports.warn(engine, reader.notices, f"render {layer.name}")
 

@@ -96,7 +96,7 @@ class PHONG_OT_render_image(MakesImage, bpy.types.Operator):
 
     def pixels(self, context: Any) -> tuple[Array, Notices]:
         scene, notices = camera_view(context)
-        passes = render_passes(context, scene, Pass.DEPTH)
+        passes = render_passes(context, scene, Pass.DEPTH, notices=notices)
         if scene.camera is not None and passes[Pass.DEPTH].min() >= NO_DEPTH:
             note_empty(scene, scene.camera, Subject.of(context.scene), notices)
         return passes[Pass.COMBINED], notices

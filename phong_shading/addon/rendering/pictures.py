@@ -9,21 +9,26 @@ from ...core.base.limits import check_memory
 from ...core.base.vectors import Array
 from ...core.parallel.workers import Workers
 from ...core.render.film import Pass
-from ...core.render.renderer import Renderer
+from ...core.render.job import RenderJob
 from ...core.scene.description import Scene
-from ...extract.bvh import best_intersector
+from ...extract.bvh import best_casting
+from ...extract.diagnosis import note_workers
+from ...extract.notices import Notices
 
 
-def render_passes(context: Any, scene: Scene, *passes: Pass) -> dict[Pass, Array]:
+def render_passes(
+    context: Any, scene: Scene, *passes: Pass, notices: Notices | None = None
+) -> dict[Pass, Array]:
     manager = context.window_manager
     workers = Workers(context.scene.render.threads, on_progress=manager.progress_update)
     manager.progress_begin(0, 1)
     try:
-        return Renderer(
-            scene, workers, None, (Pass.COMBINED, *passes), best_intersector()
-        ).picture()
+        job = RenderJob(scene, workers, None, (Pass.COMBINED, *passes), best_casting())
+        return workers.finish(job.picture())
     finally:
         manager.progress_end()
+        if notices is not None:
+            note_workers(workers, notices)
 
 
 def check_image_name(name: str) -> None:

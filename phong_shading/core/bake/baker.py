@@ -1,8 +1,8 @@
 """The render's lighting, evaluated at a mesh's corners or texels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import partial
 
 import numpy as np
 
@@ -11,19 +11,20 @@ from ..base.indexing import chunks, compact, gather, groups, joined
 from ..base.vectors import Array
 from ..maps.expressions import MapReader, MaterialMaps
 from ..model.lighting import Light
-from ..parallel.workers import Workers
+from ..parallel.workers import Steps, Workers
+from ..rays.hierarchy import Casting
 from ..rays.lit_places import CornerSites
-from ..rays.tracer import IntersectorFactory, Tracer
+from ..rays.tracer import Tracer
 from ..scene.description import BLACK, WHITE, Instances, Material, Scene, Shading
 from ..scene.pool import Pool, Triangles
-from ..shading.preparation import mesh_for_shading, uses_rays
+from ..shading.preparation import mesh_for_shading, seconds_per_point, uses_rays
 from ..shading.shader import Shader
 from ..surface.material_table import MaterialTable, Technique, technique_of
 from ..surface.points import CornerInputs, Surface
-from .texels import TexelLayout
+from .texels import TexelLayout, Texels
 
-_SITES_AT_ONCE = 1 << 15
-_SLOW_SITES_AT_ONCE = 1 << 13  # with occlusion: progress and cancelling stay lively
+_SITES_AT_ONCE = 1 << 14
+_SLOW_SITES_AT_ONCE = 1 << 12  # with occlusion: progress and cancelling stay lively
 
 
 class Content(Enum):
@@ -51,7 +52,7 @@ class Baker:
     """Results are in the working colour space. Surfaces are lit on their front."""
 
     def __init__(
-        self, scene: Scene, options: BakeOptions, workers: Workers, intersector: IntersectorFactory
+        self, scene: Scene, options: BakeOptions, workers: Workers, casting: Casting
     ) -> None:
         settings = replace(scene.settings, shading=Shading.GOURAUD)
         if options.content is Content.AO:
@@ -63,18 +64,24 @@ class Baker:
                 "Specular is baked as the camera sees it: add a camera, or turn off Specular"
             )
         self.scene = replace(scene, settings=settings)
-        self.options, self.workers, self._intersector = options, workers, intersector
-        self._tracer = self._trace(Pool(scene.instances)) if uses_rays(settings) else None
+        self.options, self.workers, self._casting = options, workers, casting
+        self._tracer = None
+        if uses_rays(settings):
+            self._tracer = self._trace(Pool(scene.instances, casting.memo))
+            if casting.needs_blender:
+                workers.stay_here()
 
     def _trace(self, pool: Pool, origin: Array | None = None) -> Tracer:
         material_table = MaterialTable(pool.materials, self.scene.settings)
-        return Tracer.build(pool, material_table, self._intersector, self.workers, origin)
+        return Tracer.build(pool, material_table, self._casting, origin)
 
     def shader_for(self, target: Target, smooth: Shading) -> Shader:
         settings, tracer, batch = self.scene.settings, self._tracer, target.instances
         if tracer is not None and target.is_stand_in:
             tracer = tracer.replacing(batch.name, self._trace(Pool([batch]), tracer.origin))
-        mesh = mesh_for_shading(batch.mesh, settings, tracer is not None)
+        mesh = self._casting.memo.get(
+            mesh_for_shading, batch.mesh, settings.use_average_normals, tracer is not None
+        )
         materials = tuple(self._as_baked(material, smooth) for material in batch.materials)
         pool = Pool([replace(batch, mesh=mesh, materials=materials)])
         origin = pool.instance_boxes.mean(0)
@@ -93,7 +100,7 @@ class Baker:
             return replace(material, ambient=WHITE, diffuse=WHITE, emission=BLACK, maps=maps)
         return material
 
-    def corners(self, shader: Shader, on_progress: Callable[[float], None]) -> Array:
+    def corners(self, shader: Shader) -> Steps[Array]:
         """(3, corners), with a shader from `shader_for(target, Shading.GOURAUD)`."""
         pool = shader.pool
         count = len(pool.corner_vertex)
@@ -102,24 +109,12 @@ class Baker:
         if len(pool.materials) > 1:
             material = pool.material_of(np.zeros(1, np.intp), np.arange(len(pool.face_slot)))
             by_material = list(groups(material[pool.meshes[0].corner_face]))
-        done = 0
         for number, corner in by_material:
-
-            def report(fraction: float, done: int = done, share: int = len(corner)) -> None:
-                on_progress((done + fraction * share) / count)
-
-            color = self._shade_corners(shader, number, corner, report)
+            color = yield from self._shade_corners(shader, number, corner)
             result[:, slice(None) if len(corner) == count else corner] = color
-            done += len(corner)
         return result
 
-    def _shade_corners(
-        self,
-        shader: Shader,
-        number: int,
-        corner: Array,
-        report: Callable[[float], None],
-    ) -> Array:
+    def _shade_corners(self, shader: Shader, number: int, corner: Array) -> Steps[Array]:
         pool = shader.pool
         technique = technique_of(pool.materials[number], shader.settings)
         material = shader.material_table.coefficients(np.array([number]))
@@ -132,7 +127,7 @@ class Baker:
             distinct, site = compact(pool.corner_site[corner], pool.normals.shape[1])
             elements = np.empty(len(distinct), np.intp)
             elements[site] = corner
-        light = self._light(shader, technique, elements, material.shininess, report)
+        light = yield from self._light(shader, technique, elements, material.shininess)
 
         def spread(values: Array) -> Array:
             return values if values.shape[1] == 1 else gather(values, site)
@@ -140,51 +135,53 @@ class Baker:
         return shader.paint_between(technique, light, material, spread, material, reader).color
 
     def _light(
-        self,
-        shader: Shader,
-        technique: Technique,
-        elements: Array,
-        shininess: Array,
-        report: Callable[[float], None],
-    ) -> Light:
+        self, shader: Shader, technique: Technique, elements: Array, shininess: Array
+    ) -> Steps[Light]:
         """The light at the faces, or at the corners, numbered in `elements`."""
-
-        def light_some(part: slice) -> Light:
-            some = elements[part]
-            instance, side = np.zeros(len(some), np.intp), np.ones(len(some), np.float32)
-            if technique.shading is Shading.FLAT:
-                sites = shader.flat_sites(instance, some, side)
-            else:
-                sites = CornerSites(shader.neighbours, instance, some, side)
-            return shader.light_at_sites(technique, sites, shininess)
-
+        self.workers.expect(len(elements) * seconds_per_point(self.scene))
+        if shader.tracer is not None:
+            shader.neighbours.prepare()
         size = _SLOW_SITES_AT_ONCE if shader.settings.use_ao else _SITES_AT_ONCE
         parts = list(chunks(len(elements), size))
-        lights = []
-        for part, light in zip(parts, self.workers.map(light_some, parts), strict=True):
-            lights.append((part.stop - part.start, vars(light)))
-            report(part.stop / len(elements))
-        return Light(**joined(lights))
+        light_some = partial(_light_at, shader, technique, elements, shininess)
+        lights = yield from self.workers.map(light_some, parts)
+        sized = zip(parts, lights, strict=True)
+        return Light(**joined([(part.stop - part.start, vars(light)) for part, light in sized]))
 
-    def texels(
-        self, target: Target, uv_map: str, image: Array, on_progress: Callable[[float], None]
-    ) -> Array:
+    def texels(self, target: Target, uv_map: str, image: Array) -> Steps[Array]:
         """Paint the target into `image`, (3, height, width), and return the texels it covers."""
         shader = self.shader_for(target, Shading.PHONG)
         height, width = image.shape[1:]
         covered = np.zeros((height, width), bool)
 
-        def paint(uv_triangle: Array, owner: Array, weights: Array, x: Array, y: Array) -> None:
-            triangles = Triangles(shader.pool, np.zeros(len(uv_triangle), np.intp), uv_triangle)
-            for technique, where in shader.material_table.techniques(triangles, owner):
-                surface = Surface(triangles, owner[where], weights[:, where])
-                color = shader.shade(technique, surface, x[where], y[where]).color
-                rows, columns = y[where].astype(np.intp), x[where].astype(np.intp)
-                image[:, rows, columns] = color
-                covered[rows, columns] = True
+        def take(painted: tuple[Array, Array]) -> None:
+            (columns, rows), colors = painted
+            image[:, rows, columns], covered[rows, columns] = colors, True
 
+        self.workers.expect(height * width * seconds_per_point(self.scene))
         layout = TexelLayout(target.instances.mesh, uv_map, width, height, self.workers)
-        for fraction in layout.paint_tiles(paint):
-            on_progress(fraction)
-        layout.paint_specks(paint, covered)
+        yield from layout.paint_tiles(partial(_paint, shader), take, self.workers)
+        take(_paint(shader, layout.specks(covered)))
         return covered
+
+
+def _light_at(
+    shader: Shader, technique: Technique, elements: Array, shininess: Array, part: slice
+) -> Light:
+    some = elements[part]
+    instance, side = np.zeros(len(some), np.intp), np.ones(len(some), np.float32)
+    if technique.shading is Shading.FLAT:
+        sites = shader.flat_sites(instance, some, side)
+    else:
+        sites = CornerSites(shader.neighbours, instance, some, side)
+    return shader.light_at_sites(technique, sites, shininess)
+
+
+def _paint(shader: Shader, texels: Texels) -> tuple[Array, Array]:
+    """The texels' columns and rows, (2, n), and their colours."""
+    triangles = Triangles(shader.pool, np.zeros(len(texels.triangles), np.intp), texels.triangles)
+    colors = np.empty((3, len(texels.owner)), np.float32)
+    for technique, where in shader.material_table.techniques(triangles, texels.owner):
+        surface = Surface(triangles, texels.owner[where], texels.weights[:, where])
+        colors[:, where] = shader.shade(technique, surface, texels.x[where], texels.y[where]).color
+    return np.stack([texels.x, texels.y]).astype(np.int32), colors

@@ -7,7 +7,6 @@ import numpy as np
 from ..base.indexing import chunks, gather
 from ..base.vectors import Array, cross, dot, length
 from ..maps.expressions import MaterialMaps
-from ..parallel.workers import Workers
 from ..scene.description import Shading
 from ..scene.pool import Triangles
 from ..shading.shader import Shader
@@ -27,7 +26,7 @@ def _probe_weights(side: int = 5) -> Array:
     return (grid.T + 1 / 3) / np.float32(side)
 
 
-def coarse_faces(shader: Shader, workers: Workers) -> Array:
+def coarse_faces(shader: Shader) -> Array:
     """The faces on which light interpolated from the corners differs plainly from the true light.
 
     `shader` has a pool of one instance. Occlusion and textures are left out of the comparison.
@@ -44,7 +43,7 @@ def coarse_faces(shader: Shader, workers: Workers) -> Array:
             dot(spread, spread).astype(float) * stretch > 2 * _SMALLEST_AREA
         )
 
-    found = workers.map(may_be_large, chunks(mesh.triangle_count, _TRIANGLES_AT_ONCE))
+    found = map(may_be_large, chunks(mesh.triangle_count, _TRIANGLES_AT_ONCE))
     large = np.concatenate([np.zeros(0, np.intp), *found])
     a, b, c = Triangles(pool, np.zeros(len(large), np.intp), large).positions
     area = length(cross(b - a, c - a)) / 2

@@ -1,13 +1,15 @@
 """A mesh laid out by its UV map: which triangle each texel lies on, and the margin around."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from ..base.indexing import gather
 from ..base.vectors import Array
-from ..parallel.workers import Workers
+from ..parallel.workers import Steps, Workers
 from ..raster.fragments import pixel_fragments
 from ..raster.projection import Box, Projection
 from ..raster.visibility import Coverage
@@ -16,10 +18,18 @@ from ..scene.mesh import Mesh
 from ..scene.pool import Pool
 from ..surface.points import ScreenTriangles
 
-_TILE_SIZE = (256, 128)
+_TILE_SIZE = (128, 128)
 
-# (triangles, each texel's place among them, its weights (2, n), x, y)
-Painter = Callable[[Array, Array, Array, Array, Array], None]
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Texels:
+    triangles: Array  # of the mesh
+    owner: Array  # each texel's place among them
+    weights: Array  # (2, n)
+    x: Array
+    y: Array
 
 
 class TexelLayout:
@@ -27,7 +37,7 @@ class TexelLayout:
 
     def __init__(self, mesh: Mesh, uv_map: str, width: int, height: int, workers: Workers) -> None:
         uv = mesh.uv_maps[uv_map]
-        self._uv, self._mesh, self._workers = uv, mesh, workers
+        self._uv, self._mesh = uv, mesh
         flat = replace(
             mesh,
             positions=np.vstack([uv, np.full(uv.shape[1], -1, np.float32)]),
@@ -38,24 +48,29 @@ class TexelLayout:
         pool = Pool([Instances(flat, (Material(),), np.eye(4)[None])])
         self._projection = Projection(pool, self._camera, Settings(), self._area, workers)
 
-    def paint_tiles(self, paint: Painter) -> Iterator[float]:
-        """Call `paint`, on worker threads, for all covered texels. Yields the fraction done."""
-
-        def paint_tile(job: tuple[Box, Array]) -> None:
-            box, numbers = job
-            seen = ScreenTriangles(*self._projection.triangles(numbers), self._camera)
-            coverage = Coverage(seen.corners, self._camera, box, 1)
-            (found,) = pixel_fragments(coverage)
-            if len(found.pixel):
-                surface = seen.at(found.triangle, found.x, found.y)
-                paint(surface.triangles.triangle, surface.owner, surface.weights, found.x, found.y)
-
-        members = self._projection.sort_into_tiles(self._area, _TILE_SIZE, 0, self._workers)
+    def paint_tiles(
+        self, paint: Callable[[Texels], Result], take: Callable[[Result], None], workers: Workers
+    ) -> Steps[None]:
+        """Call `paint`, perhaps in workers, for all covered texels."""
+        yield from self._projection.project(workers)
+        members = yield from self._projection.sort_into_tiles(self._area, _TILE_SIZE, 0, workers)
         jobs = zip(self._area.tiles(*_TILE_SIZE), members, strict=True)
-        for done, _ in enumerate(self._workers.map(paint_tile, jobs), 1):
-            yield done / len(members)
+        yield from workers.each(
+            partial(self._paint_tile, paint), [job for job in jobs if len(job[1])], take
+        )
 
-    def paint_specks(self, paint: Painter, covered: Array) -> None:
+    def _paint_tile(self, paint: Callable[[Texels], Result], job: tuple[Box, Array]) -> Result:
+        box, numbers = job
+        seen = ScreenTriangles(*self._projection.triangles(numbers), self._camera)
+        (found,) = pixel_fragments(Coverage(seen.corners, self._camera, box, 1))
+        if not len(found.pixel):
+            return paint(Texels(numbers[:0], found.pixel, np.zeros((2, 0)), found.x, found.y))
+        surface = seen.at(found.triangle, found.x, found.y)
+        return paint(
+            Texels(surface.triangles.triangle, surface.owner, surface.weights, found.x, found.y)
+        )
+
+    def specks(self, covered: Array) -> Texels:
         """Islands too thin to cover a texel's centre still colour the texel that they lie in."""
         height, width = covered.shape
         u, v = np.mean([gather(self._uv, corner) for corner in self._mesh.triangles], axis=0)
@@ -65,9 +80,8 @@ class TexelLayout:
         texel = y.astype(np.intp) * width + x.astype(np.intp)
         bare = np.flatnonzero(~covered.ravel()[texel])
         bare = bare[np.unique(texel[bare], return_index=True)[1]]
-        if len(bare):
-            weights = np.full((2, len(bare)), 1 / 3, np.float32)
-            paint(triangle[bare], np.arange(len(bare)), weights, x[bare] + 0.5, y[bare] + 0.5)
+        weights = np.full((2, len(bare)), 1 / 3, np.float32)
+        return Texels(triangle[bare], np.arange(len(bare)), weights, x[bare] + 0.5, y[bare] + 0.5)
 
 
 def add_margin(image: Array, covered: Array, margin: int) -> Array:

@@ -1,12 +1,12 @@
 """Gathers, scatters and ragged ranges: what stands in for loops over pixels and triangles."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
-from .lazy import cached_property
 from .vectors import Array
 
 Key = TypeVar("Key")

@@ -47,5 +47,8 @@ def area_grid(side: int, is_round: bool) -> Array:
 def pixel_noise(x: Array, y: Array) -> Array:
     """A value in [0, 1) that differs as much as it can between neighbouring pixels."""
     plastic = 1.324717957244746  # the two-dimensional cousin of the golden ratio
-    value = x / plastic + y / plastic**2
-    return (value - np.floor(value)).astype(np.float32)
+    return fraction(x / plastic + y / plastic**2).astype(np.float32)
+
+
+def fraction(values: Array) -> Array:
+    return values - np.floor(values)

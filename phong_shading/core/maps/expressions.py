@@ -15,6 +15,7 @@ Triple = tuple[float, float, float]
 UVTransform = tuple[Triple, Triple]
 IDENTITY: UVTransform = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0))
 LARGEST_VALUE = 1e9
+COLOR_MAPS = ("diffuse", "specular", "emission")
 
 
 class Operator(Enum):

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from threading import Lock
+from functools import cached_property
 
 import numpy as np
 
 from ..base.choices import Choice
 from ..base.color import ColorSpace, srgb_decode, srgb_encode
 from ..base.indexing import gather, groups
-from ..base.lazy import cached_property
 from ..base.vectors import Array
 
 
@@ -36,7 +35,8 @@ _BYTE_VALUES = np.arange(256, dtype=np.float32) / 255
 _BYTE_DECODED = srgb_decode(_BYTE_VALUES)
 _BYTE_ENCODED = srgb_encode(_BYTE_VALUES)
 _FARTHEST_TEXEL = 2.0**30
-_MIP_BAND_ROWS = 64
+_MIP_BAND_ROWS = 16
+_LEAST_RUN = 3
 _TILES_ACROSS, _MOST_TILE_ROWS = 10, 1000
 
 
@@ -50,7 +50,6 @@ class Texture:
     alpha_space: ColorSpace | None = None  # where alpha multiplies colour; None if it never does
     tiles: dict[int, "Texture"] = field(default_factory=dict, repr=False)  # by UDIM number
     _mips: dict[bool, list[Array]] = field(default_factory=dict, repr=False)
-    _lock: Lock = field(default_factory=Lock, repr=False)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -68,11 +67,10 @@ class Texture:
         """Texels halved `number` times, averaged as sRGB values if `encoded`, else as linear."""
         if number == 0:
             return self.texels
-        with self._lock:
-            levels = self._mips.setdefault(encoded, [self.texels])
-            while len(levels) <= number:
-                levels.append(self._halve(levels[-1], encoded))
-            return levels[number]
+        levels = self._mips.setdefault(encoded, [self.texels])
+        while len(levels) <= number:
+            levels.append(self._halve(levels[-1], encoded))
+        return levels[number]
 
     def colors(self, stored: Array, encoded: bool) -> Array:
         """Stored colour components as float32: sRGB values if `encoded`, else linear."""
@@ -80,7 +78,7 @@ class Texture:
             return srgb_encode(stored) if encoded else stored
         if encoded == self.is_srgb:
             return stored * np.float32(1 / 255)
-        return (_BYTE_ENCODED if encoded else _BYTE_DECODED)[stored.astype(np.intp)]
+        return (_BYTE_ENCODED if encoded else _BYTE_DECODED).take(stored, mode="wrap")
 
     @staticmethod
     def alphas(stored: Array) -> Array:
@@ -93,6 +91,13 @@ class Texture:
         columns = _halving_taps(width)
         for start in range(0, len(result), _MIP_BAND_ROWS):
             band = slice(start, start + _MIP_BAND_ROWS)
+            if height % 2 == width % 2 == 0:  # the usual case, with no gathering
+                values = self._values(texels[2 * start : 2 * band.stop], encoded)
+                pairs = (values[::2] + values[1::2]).reshape(-1, width // 2, 8)
+                result[band] = self._stored(
+                    (pairs[..., :4] + pairs[..., 4:]) * np.float32(0.25), encoded
+                )
+                continue
             tall = sum(
                 self._values(texels[index[band]], encoded) * weight[band, None, None]
                 for index, weight in rows
@@ -103,6 +108,7 @@ class Texture:
 
     def _values(self, stored: Array, encoded: bool) -> Array:
         values = self.colors(stored, encoded)
+        values = values.copy() if values is stored else values
         values[..., 3] = self.alphas(stored[..., 3])
         return values
 
@@ -150,10 +156,12 @@ class Sampler:
         detail = np.log2(np.maximum(footprint, 1)).clip(0, self.texture.level_count - 1)
         finer = detail.astype(np.uint8)
         result = np.empty((1 if self.reads_alpha else 3, uv.shape[1]), np.float32)
-        for level, where in groups(finer):
-            result[:, where] = self._between_levels(
-                level, detail[where] - level, gather(uv, where), encoded
-            )
+        # What is magnified needs no second level, and so goes apart.
+        for label, where in groups(finer + (detail > 0)):
+            level = max(label - 1, 0)
+            values = self._between_levels(level, detail[where] - level, gather(uv, where), encoded)
+            for row, found in zip(result, values, strict=True):
+                row[where] = found
         return result
 
     def _sample_tiles(self, uv: Array, encoded: bool, footprint: Array | None) -> Array:
@@ -185,7 +193,14 @@ class Sampler:
             place -= 0.5
         place = place.clip(-_FARTHEST_TEXEL, _FARTHEST_TEXEL)
         whole = np.floor(place)
-        x, y = whole.astype(np.int32)
+        x, y = cell = whole.astype(np.int32)
+        # Where the image is magnified, pixel after pixel lies among the same texels.
+        is_new = np.ones(len(x), bool)
+        np.any(cell[:, 1:] != cell[:, :-1], axis=0, out=is_new[1:])
+        counts = None
+        if _LEAST_RUN * np.count_nonzero(is_new) < len(x):
+            starts = np.flatnonzero(is_new)
+            (x, y), counts = gather(cell, starts), np.diff(starts, append=len(x))
 
         def line(index: Array, size: int, stride: int) -> tuple[Array, Array | None]:
             inside = (index >= 0) & (index < size) if self.wrap is Wrap.CLIP else None
@@ -195,7 +210,7 @@ class Sampler:
             values = self._fetch(texels, column[0] + row[0], encoded)
             if column[1] is not None and row[1] is not None:
                 values *= column[1] & row[1]
-            return values
+            return values if counts is None else values.repeat(counts, axis=1)
 
         left, low = line(x, width, 1), line(y, height, width)
         if self.filter is Filter.NEAREST:
@@ -203,7 +218,7 @@ class Sampler:
         if self.filter is Filter.CUBIC and level == 0:
             across, up = (_spline_weights(fraction) for fraction in place - whole)
             columns = [line(x + step, width, 1) for step in range(-1, 3)]
-            total = np.zeros((1 if self.reads_alpha else 3, len(x)), np.float32)
+            total = np.zeros((1 if self.reads_alpha else 3, uv.shape[1]), np.float32)
             for step, row_weight in enumerate(up, -1):
                 row = line(y + step, height, width)
                 for column, weight in zip(columns, across, strict=True):

@@ -21,6 +21,8 @@ from .specular import function_of, power
 # direction, and gives no light.
 LEAST_ATTENUATION = 1e-12
 MOST_SHININESS = 1e6
+_FEW_LAMPS = 4
+_UNSEEN_SHARE = 0.002
 
 
 @dataclass(frozen=True)
@@ -151,6 +153,15 @@ def gather_light(
     diffuse = specular = column([0])
     shadows = _ShadowTally()
     n_v = dot(points.normal, points.view)
+    lamp_count = len({source.lamp for source in sources})
+
+    def matters(source: LampSample, reach: Array) -> Array:
+        """Among many lamps, one that adds next to nothing to the light so far needs no ray."""
+        if lamp_count <= _FEW_LAMPS:
+            return reach > 0
+        strength = float(np.abs([source.diffuse, source.specular]).max())
+        return reach * strength > np.abs(diffuse + ambient).min(0) * (_UNSEEN_SHARE / len(sources))
+
     for source in sources:
         to_lamp, reach = incidence(source, points)
         n_l = dot(points.normal, to_lamp)
@@ -160,7 +171,9 @@ def gather_light(
         if not (is_facing.any() and (source.lamp.kind is LampKind.POINT or reach.any())):
             continue
         if obstacles is not None:
-            reach = shadows.apply(source, reach, n_l, obstacles.shadow(source, reach > 0))
+            reach = shadows.apply(
+                source, reach, n_l, obstacles.shadow(source, matters(source, reach))
+            )
         if source.lamp.kind is LampKind.SPOT and not source.lamp.spot_blend:
             shadows.add_step(source, reach > 0)
         diffuse = _add_light(diffuse, source.diffuse, reach * n_l)

@@ -1,72 +1,170 @@
-"""A thread pool that reports progress and stops when asked. numpy and Embree release the GIL."""
+"""Running a job's pieces: here if it is small, and else in worker processes.
+
+A job is a generator, its `Steps`. It yields whenever it could pause, so that Blender's main thread
+can run it a moment at a time with no thread of ours. Closing it cancels it.
+"""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
-from threading import Event
-from typing import TypeVar
+from time import monotonic
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ..base.errors import Cancelled
+from ..base.stopping import check, stopped_by
+from ..base.vectors import Array
+from .crew import Crew, arena
+from .dispatch import CannotStart, Dispatch
+from .worker import keep_freed_memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Steps = Generator[None, None, Result]
 
 _POLL_SECONDS = 0.05
-_QUEUED_PER_THREAD = 4
-_LARGEST_REUSED_BLOCK = 31 << 20
+_SMALL_JOB_SECONDS = 0.05  # as foreseen, on one core
+_PATIENCE_SECONDS = 0.4  # after which a job that seemed small goes to the workers
 
 
 @dataclass
 class Workers:
-    """`should_stop` and `on_progress` are only ever called on the thread that calls `map`."""
+    """For one job."""
 
-    threads: int = 1
+    count: int = 1
     should_stop: Callable[[], bool] = lambda: False
     on_progress: Callable[[float], None] = lambda fraction: None
-    _stopped: Event = field(default_factory=Event, init=False)
+    is_interactive: bool = False  # the caller has a window to keep alive, and must never wait
+    keeps: bool = False  # another job like it may follow
+    failure: str = field(default="", init=False)  # why workers could not start
+    progress: float = field(default=0.0, init=False)
+    _crew: Crew | None = field(default=None, init=False)
+    _stays_here: bool = field(default=False, init=False)
+    _stage: tuple[float, float] = field(default=(0.0, 1.0), init=False)
 
-    def stop(self) -> None:
-        self._stopped.set()
-
-    def check(self) -> None:
-        """Raise `Cancelled` if the work was stopped. Safe on any thread."""
-        if self._stopped.is_set():
-            raise Cancelled
-
-    def poll(self) -> None:
-        if self.should_stop():
-            self.stop()
-        self.check()
-
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Results in order. Only a few run ahead, which bounds the memory that they hold."""
-        # Once glibc has freed a block this large it stops handing smaller ones back to the
-        # kernel, which saves faulting in every numpy temporary afresh.
-        np.empty(_LARGEST_REUSED_BLOCK, np.uint8)
-        pending: deque[Future[Result]] = deque()
-        pool = ThreadPoolExecutor(self.threads, "phong")
+    def finish(self, steps: Steps[Result]) -> Result:
+        """Run a job to its end."""
+        job = self.job(steps)
         try:
-            for item in items:
-                try:
-                    pending.append(pool.submit(function, item))
-                except RuntimeError as error:  # no room for another thread's stack
-                    raise MemoryError from error
-                if len(pending) >= _QUEUED_PER_THREAD * self.threads:
-                    yield self._result(pending.popleft())
-            while pending:
-                yield self._result(pending.popleft())
+            with stopped_by(self.should_stop):
+                while True:
+                    next(job)
+                    check()
+        except StopIteration as end:
+            return end.value
         finally:
-            pool.shutdown(cancel_futures=True)
+            job.close()
 
-    def run(self, function: Callable[[Item], object], items: Iterable[Item]) -> None:
-        for _ in self.map(function, items):
-            pass
+    def job(self, steps: Steps[Result]) -> Steps[Result]:
+        """The same steps, which give the workers back however they end."""
+        keep_freed_memory()
+        try:
+            return (yield from steps)
+        finally:
+            if self._crew is not None:
+                self._crew.release(self.keeps)
+                self._crew = None
 
-    def _result(self, future: Future[Result]) -> Result:
-        self.poll()
-        while not wait([future], _POLL_SECONDS).done:
-            self.poll()
-        return future.result()
+    @property
+    def is_spread(self) -> bool:
+        return self._crew is not None
+
+    def stay_here(self) -> None:
+        """For a job that needs something of Blender's."""
+        self._stays_here = True
+
+    def expect(self, seconds: float) -> None:
+        """A rough idea of the work to come. It decides where that is done, and never its result."""
+        is_worth_it = seconds > _SMALL_JOB_SECONDS and (self.count > 1 or self.is_interactive)
+        if is_worth_it and self._crew is None and not self._stays_here:
+            try:
+                self._crew = Crew.hire(self.count)
+            except OSError as error:
+                self._give_up(str(error))
+
+    def stage(self, start: float, end: float) -> None:
+        """The maps that follow take the job's progress over this range. It never goes back."""
+        self._stage = start, end
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """An array for `fill` to write to."""
+        return np.empty(shape, dtype) if self._crew is None else arena().empty(shape, dtype)
+
+    def fill(self, function: Callable[[Item], None], items: Iterable[Item]) -> Steps[None]:
+        yield from self._each(function, list(items), lambda *_: None, is_set_up=True)
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], is_set_up: bool = False
+    ) -> Steps[list[Result]]:
+        """The results in order. `function` and the items must be fit to pickle."""
+        results: dict[int, Result] = {}
+        yield from self._each(function, list(items), results.__setitem__, is_set_up)
+        return [results[index] for index in range(len(results))]
+
+    def each(
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        take: Callable[[Result], None],
+    ) -> Steps[None]:
+        """Hand each result to `take` as it comes, in any order."""
+        yield from self._each(function, list(items), lambda _, result: take(result))
+
+    def _each(
+        self,
+        function: Callable,
+        items: list,
+        take: Callable[[int, Any], None],
+        is_set_up: bool = False,
+    ) -> Steps[None]:
+        """Setting up counts for no progress, and stays where its arrays are."""
+        waiting, started, done = deque(range(len(items))), monotonic(), 0
+        start, end = self._stage
+
+        def finished(index: int, result: Any) -> None:
+            nonlocal done
+            take(index, result)
+            done += 1
+            if (
+                not is_set_up
+                and (fraction := start + (end - start) * done / len(items)) > self.progress
+            ):
+                self.progress = fraction
+                self.on_progress(fraction)
+
+        while waiting:
+            if not is_set_up and monotonic() - started > _PATIENCE_SECONDS:
+                self.expect(np.inf)
+            if self._crew is not None and (len(waiting) > 1 or self.is_interactive):
+                yield from self._spread(self._crew, function, items, waiting, finished)
+            else:
+                index = waiting.popleft()
+                finished(index, function(items[index]))
+                yield
+
+    def _spread(
+        self,
+        crew: Crew,
+        function: Callable,
+        items: list,
+        waiting: deque[int],
+        finished: Callable[[int, Any], None],
+    ) -> Steps[None]:
+        """Returns with items still `waiting` if the workers turn out not to start."""
+        dispatch = Dispatch(crew, function, items, waiting)
+        try:
+            while not dispatch.is_done:
+                for index, result in dispatch.collect(0 if self.is_interactive else _POLL_SECONDS):
+                    finished(index, result)
+                yield
+        except CannotStart as error:
+            dispatch.take_back()
+            self._give_up(str(error))
+        finally:
+            crew.stop_map()
+
+    def _give_up(self, why: str) -> None:
+        if self._crew is not None:
+            self._crew.end()
+        self._crew, self._stays_here, self.failure = None, True, why

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..base.indexing import chunks, expand_ranges, gather, groups
 from ..base.vectors import Array, column, transform
-from ..parallel.workers import Workers
+from ..parallel.workers import Steps, Workers
 from ..scene.description import Camera, Settings
 from ..scene.pool import Pool, Soup, Triangles
 from .clip import clip_to_near
@@ -123,10 +124,13 @@ class Projection:
         self._soup = Soup(pool, np.flatnonzero(wanted))
         self.triangle_count = self._soup.triangle_count
         count = self._soup.vertex_count
-        self.screen = np.empty((3, count))
-        self._cells = np.empty((count, 2), np.int32)
-        self._too_near = np.empty(count, bool)
-        workers.run(self._project, chunks(count, _CHUNK))
+        self.screen = workers.empty((3, count), np.float64)
+        self._cells = workers.empty((count, 2), np.int32)
+        self._too_near = workers.empty((count,), bool)
+
+    def project(self, workers: Workers) -> Steps[None]:
+        """Comes before all else."""
+        yield from workers.fill(self._project, chunks(self._soup.vertex_count, _CHUNK))
 
     def _in_view(self, pool: Pool, to_screen: Array) -> Array:
         camera, region = self.camera, self._region
@@ -193,37 +197,47 @@ class Projection:
 
     def sort_into_tiles(
         self, area: Box, size: tuple[int, int], margin: int, workers: Workers
-    ) -> list[Array]:
+    ) -> Steps[list[Array]]:
         """For each of `area.tiles(*size)`, the ascending triangles within `margin` of it."""
-        columns, rows = -(-area.width // size[0]), -(-area.height // size[1])
-        label_type = np.min_scalar_type(columns * rows)  # small labels get a radix sort
-
-        def sort(part: slice) -> list[tuple[int, Array]]:
-            numbers, first, last = self._bounds(np.arange(part.start, part.stop))
-            left, right, bottom, top = (
-                ((pixels[axis] + (shift - start)) // size[axis]).clip(0, count - 1)
-                for axis, start, count in ((0, area.x0, columns), (1, area.y0, rows))
-                for pixels, shift in ((first, -margin), (last, margin))
-            )
-            label = bottom * columns + left
-            wide = np.flatnonzero((left != right) | (bottom != top))
-            if len(wide):
-                across = right[wide] - left[wide] + 1
-                counts = across * (top[wide] - bottom[wide] + 1)
-                owner, step = expand_ranges(np.ones(len(wide), np.intp), counts - 1)
-                up, along = np.divmod(step, across[owner])
-                label = np.concatenate([label, label[wide[owner]] + up * columns + along])
-                numbers = np.concatenate([numbers, numbers[wide[owner]]])
-            return [
-                (tile, np.sort(numbers[where], kind="stable"))
-                for tile, where in groups(label.astype(label_type))
-            ]
-
-        tiles = [[np.zeros(0, np.int32)] for _ in range(columns * rows)]
-        for found in workers.map(sort, chunks(self._soup.triangle_count, _CHUNK)):
+        tiles = [[np.zeros(0, np.int32)] for _ in area.tiles(*size)]
+        sort = partial(self._sort, area, size, margin)
+        for found in (
+            yield from workers.map(sort, chunks(self._soup.triangle_count, _CHUNK), is_set_up=True)
+        ):
             for tile, numbers in found:
                 tiles[tile].append(numbers)
-        return [np.concatenate(pieces) for pieces in tiles]
+        members = workers.empty(
+            (sum(len(piece) for pieces in tiles for piece in pieces),), np.int32
+        )
+        np.concatenate([piece for pieces in tiles for piece in pieces], out=members)
+        return np.split(
+            members, np.cumsum([sum(map(len, pieces)) for pieces in tiles[:-1]], dtype=np.intp)
+        )
+
+    def _sort(
+        self, area: Box, size: tuple[int, int], margin: int, part: slice
+    ) -> list[tuple[int, Array]]:
+        columns, rows = -(-area.width // size[0]), -(-area.height // size[1])
+        label_type = np.min_scalar_type(columns * rows)  # small labels get a radix sort
+        numbers, first, last = self._bounds(np.arange(part.start, part.stop))
+        left, right, bottom, top = (
+            ((pixels[axis] + (shift - start)) // size[axis]).clip(0, count - 1)
+            for axis, start, count in ((0, area.x0, columns), (1, area.y0, rows))
+            for pixels, shift in ((first, -margin), (last, margin))
+        )
+        label = bottom * columns + left
+        wide = np.flatnonzero((left != right) | (bottom != top))
+        if len(wide):
+            across = right[wide] - left[wide] + 1
+            counts = across * (top[wide] - bottom[wide] + 1)
+            owner, step = expand_ranges(np.ones(len(wide), np.intp), counts - 1)
+            up, along = np.divmod(step, across[owner])
+            label = np.concatenate([label, label[wide[owner]] + up * columns + along])
+            numbers = np.concatenate([numbers, numbers[wide[owner]]])
+        return [
+            (tile, np.sort(numbers[where], kind="stable"))
+            for tile, where in groups(label.astype(label_type))
+        ]
 
     def touching(self, numbers: Array, box: Box) -> Array:
         """Those of the numbered triangles whose bounds reach into `box`."""

@@ -1,6 +1,5 @@
 """Ray casting through Embree, where the `embreex` package is present."""
 
-from collections.abc import Callable
 from importlib.util import find_spec
 
 import numpy as np
@@ -20,9 +19,9 @@ def is_available() -> bool:
 
 
 class EmbreeIntersector:
-    """An `Intersector`. Queries release the GIL, and may run on several threads at once."""
+    """An `Intersector`."""
 
-    def __init__(self, vertices: Array, triangles: Array, check: Callable[[], None]) -> None:
+    def __init__(self, vertices: Array, triangles: Array) -> None:
         try:
             from embreex import mesh_construction, rtcore_scene
         except ImportError as error:
@@ -32,13 +31,12 @@ class EmbreeIntersector:
             ) from error
         check_memory(_BYTES_PER_TRIANGLE * len(triangles))
         self._scene = rtcore_scene.EmbreeScene(robust=True)
-        check()
         if not upload(self._scene, vertices, triangles):
             mesh_construction.TriangleMesh(self._scene, vertices, triangles)
         self._build(vertices[triangles[:: len(triangles) // 256 + 1]].astype(np.float64))
 
     def _build(self, corners: Array) -> None:
-        """A first query builds the hierarchy if need be, before any threads share it.
+        """A first query builds the hierarchy if need be.
 
         Out of memory, Embree only prints a line and then misses everything, so this query aims at
         triangles that it cannot miss.
@@ -57,5 +55,7 @@ class EmbreeIntersector:
     def any_hit(self, origins: Array, directions: Array, distances: Array) -> Array:
         return self._scene.run(origins, directions, distances.copy(), query="OCCLUDED") >= 0
 
-    def first_hit(self, origins: Array, directions: Array, distances: Array) -> Array:
-        return self._scene.run(origins, directions, distances.copy(), query="INTERSECT")
+    def first_hit(self, origins: Array, directions: Array, distances: Array) -> tuple[Array, Array]:
+        reached = distances.copy()
+        found = self._scene.run(origins, directions, reached, query="INTERSECT", output=True)
+        return found["primID"], found["tfar"]

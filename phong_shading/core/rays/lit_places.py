@@ -5,13 +5,12 @@ is in plain sight. So rays start a little way into the face, and from a buried p
 where the face comes out into the open.
 """
 
-from threading import Lock
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ..base.indexing import expand_ranges, gather, gather_or_share, run_starts, starts_of, sum_by
-from ..base.lazy import cached_property
 from ..base.vectors import TINY, Array, cross, dot, length, normalize, transform
 from ..scene.mesh import polygon_planes
 from ..scene.pool import Pool
@@ -46,19 +45,17 @@ class SiteNeighbours:
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
         self._count = pool.normals.shape[1]
-        self._lock = Lock()
 
     def prepare(self) -> None:
-        """Find it all once, however many threads ask."""
-        with self._lock:
-            if not hasattr(self, "bearings"):
-                sites = gather(self.pool.corner_site, self.pool.triangles.ravel())
-                sites = sites.astype(np.intp).reshape(3, -1)
-                self._starts = starts_of(np.bincount(sites.ravel(), minlength=self._count))
-                # The stable sort is also the fastest here: a mesh's sites come in long runs.
-                self._order = np.argsort(sites.ravel(), kind="stable").astype(np.int32)
-                self.is_on_rim = self._find_rims(sites)
-                self.bearings = self._find_bearings(sites)
+        if hasattr(self, "bearings"):
+            return
+        sites = gather(self.pool.corner_site, self.pool.triangles.ravel())
+        sites = sites.astype(np.intp).reshape(3, -1)
+        self._starts = starts_of(np.bincount(sites.ravel(), minlength=self._count))
+        # The stable sort is also the fastest here: a mesh's sites come in long runs.
+        self._order = np.argsort(sites.ravel(), kind="stable").astype(np.int32)
+        self.is_on_rim = self._find_rims(sites)
+        self.bearings = self._find_bearings(sites)
 
     def _find_rims(self, sites: Array) -> Array:
         """Where faces close round a site, each neighbour follows it once and precedes it once.

@@ -9,7 +9,7 @@ from ..base.indexing import gather
 from ..base.sampling import GOLDEN_RATIO, sunflower
 from ..base.vectors import TINY, Array, column, dot, length, normalize, perpendiculars
 from ..model.lamp_samples import LampSample
-from ..scene.description import LampKind, Settings
+from ..scene.description import Lamp, LampKind, Settings
 from ..surface.points import Surface
 from .tracer import ENDLESS, Rays, Tracer
 
@@ -35,9 +35,14 @@ class RayStarts:
     lift: Array | None = None
 
     def __getitem__(self, index: Array) -> "RayStarts":
+        """For an ascending choice of the points."""
+        return self if len(index) == self.start.shape[1] else self.repeated(index)
+
+    def toward(self, lamp: Lamp) -> "RayStarts":
+        return replace(self, tracer=self.tracer.seen_from(lamp))
+
+    def repeated(self, index: Array) -> "RayStarts":
         count = self.start.shape[1]
-        if len(index) == count:
-            return self
         arrays = {
             name: gather(value, index)
             for name, value in vars(self).items()
@@ -50,14 +55,14 @@ class RayStarts:
             return None
         needed = np.broadcast_to(needed, self.start.shape[1])
         index = np.flatnonzero(needed)
-        some = replace(self[index], tracer=self.tracer.seen_from(source.lamp))
+        some = self[index].toward(source.lamp)
         seen = np.ones(len(needed), np.float32)
         if source.cell is not None:
-            seen[index] = some._cast(*some._aim(source, some._within_cell(source.cell)))
+            seen[index] = some.cast(*some.aim(source, some._within_cell(source.cell)))
         elif source.lamp.radius > 0 and self.settings.shadow_samples > 1:
             seen[index] = some._soft_shadow(source)
         else:
-            seen[index] = some._cast(*some._aim(source, column([0, 0, 0])))
+            seen[index] = some.cast(*some.aim(source, column([0, 0, 0])))
         return seen
 
     def openness(self) -> Array | None:
@@ -70,10 +75,10 @@ class RayStarts:
         total = np.zeros(len(distance), np.float32)
         for x, y in sunflower(settings.ao_samples).T.tolist():
             direction = across(x, y) + self.normal * (1 - x * x - y * y) ** 0.5
-            total += self._cast(normalize(direction), distance)
+            total += self.cast(normalize(direction), distance)
         return total / settings.ao_samples
 
-    def _aim(self, source: LampSample, offset: Array) -> tuple[Array, Array]:
+    def aim(self, source: LampSample, offset: Array) -> tuple[Array, Array]:
         """The direction and distance to a place `offset` from the lamp sample's centre."""
         if source.lamp.kind is LampKind.SUN:
             return normalize(offset - source.axis), np.full(self.start.shape[1], ENDLESS, "f")
@@ -81,7 +86,7 @@ class RayStarts:
         distance = length(to_lamp)
         return to_lamp * (1 / (distance + TINY)), distance * (1 - _STOP_SHORT)
 
-    def _cast(self, direction: Array, distance: Array) -> Array:
+    def cast(self, direction: Array, distance: Array) -> Array:
         start = self.start
         if self.lift is not None and self.plane_normal is not None:
             start = start + self.lift * (1 - dot(self.plane_normal, direction) / _GRAZING).clip(
@@ -121,12 +126,12 @@ class RayStarts:
 
         The part of a lamp below the horizon does not count: n·l has allowed for it already.
         """
-        across = self._disc(self._aim(source, column([0, 0, 0]))[0])
+        across = self._disc(self.aim(source, column([0, 0, 0]))[0])
         seen, cast = np.zeros((2, self.start.shape[1]), np.float32)
         for x, y in disc.tolist():
-            direction, distance = self._aim(source, across(x, y))
+            direction, distance = self.aim(source, across(x, y))
             counts = dot(direction, self.normal) > 0
-            seen += self._cast(direction, distance) * counts
+            seen += self.cast(direction, distance) * counts
             cast += counts
         return seen, cast
 

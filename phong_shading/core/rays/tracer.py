@@ -2,89 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from functools import cached_property
 
 import numpy as np
 
-from ..base.indexing import chunks, gather
+from ..base.indexing import gather
 from ..base.vectors import Array, cross, dot
-from ..parallel.workers import Workers
 from ..scene.description import Instances, Lamp
-from ..scene.pool import Pool, Soup, Triangles
+from ..scene.pool import Pool, Triangles
 from ..surface.material_table import MaterialTable
 from ..surface.points import Surface
+from .hierarchy import Casting, Hierarchy
 
 # Rays leave a surface by this fraction of its coordinates' size: 16 to 32 float32 roundings.
 RELATIVE_BIAS = 2.0**-19
 ENDLESS = 1e30
 _LEAST_EXTENT = 1e-3
 _MOST_CROSSINGS = 256
-_CHUNK = 1 << 16
-_RAYS_AT_ONCE = 1 << 15
-
-
-class Intersector(Protocol):
-    """A ray-casting library. Origins and unit directions are (n, 3) float32."""
-
-    def any_hit(self, origins: Array, directions: Array, distances: Array) -> Array:
-        """Whether each ray meets a triangle within its distance."""
-
-    def first_hit(self, origins: Array, directions: Array, distances: Array) -> Array:
-        """The number of the nearest triangle within the distance, or -1."""
-
-
-# From (V, 3) float32 vertices and (T, 3) int32 triangles. The function raises if work must stop.
-IntersectorFactory = Callable[[Array, Array, Callable[[], None]], Intersector]
-
-
-class Remembered:
-    """Keeps one job's hierarchies for the next, which reuses those whose triangles are the same.
-
-    Lamps and cameras move more often than geometry does, and building takes longer than casting.
-    """
-
-    def __init__(self) -> None:
-        self._kept: list[tuple[IntersectorFactory, Array, Array, Intersector]] = []
-
-    def clear(self) -> None:
-        self._kept = []
-
-    def wrapping(self, factory: IntersectorFactory) -> IntersectorFactory:
-        earlier, self._kept = self._kept, []
-        kept = self._kept
-
-        def build(vertices: Array, triangles: Array, check: Callable[[], None]) -> Intersector:
-            same = (
-                made
-                for maker, *arrays, made in earlier
-                if maker is factory and all(map(np.array_equal, arrays, (vertices, triangles)))
-            )
-            intersector = next(same, None) or factory(vertices, triangles, check)
-            kept.append((factory, vertices, triangles, intersector))
-            return intersector
-
-        return build
-
-
-@dataclass(frozen=True)
-class _Stoppable:
-    """An `Intersector` that casts in short bursts, so that cancelling never has long to wait."""
-
-    inner: Intersector
-    workers: Workers
-
-    def any_hit(self, *rays: Array) -> Array:
-        return self._cast(self.inner.any_hit, rays, bool)
-
-    def first_hit(self, *rays: Array) -> Array:
-        return self._cast(self.inner.first_hit, rays, np.intp)
-
-    def _cast(self, query: Callable[..., Array], rays: tuple[Array, ...], dtype: type) -> Array:
-        answers: Array = np.empty(len(rays[0]), dtype)
-        for part in chunks(len(answers), _RAYS_AT_ONCE):
-            self.workers.check()
-            answers[part] = query(*(values[part] for values in rays))
-        return answers
+_GRAZING_STEP = 32
+_DARK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -109,21 +45,41 @@ class Rays:
 
 @dataclass(frozen=True)
 class Hits:
-    ray: Array
+    """Where some rays meet triangles. What is not asked for is not worked out."""
+
+    ray: Array  # places in `rays`
     triangles: Triangles
     distance: Array
-    weights: Array
-    is_back: Array
+    rays: Rays
+    origin: Array
 
-    def __getitem__(self, index: Array) -> "Hits":
-        weights = gather(self.weights, index)
-        return Hits(
-            self.ray[index],
-            self.triangles[index],
-            self.distance[index],
-            weights,
-            self.is_back[index],
+    def __len__(self) -> int:
+        return len(self.ray)
+
+    def __getitem__(self, index: Array | slice) -> "Hits":
+        return replace(
+            self,
+            ray=self.ray[index],
+            triangles=self.triangles[index],
+            distance=self.distance[index],
         )
+
+    @cached_property
+    def _solved(self) -> tuple[Array, Array]:
+        """By Cramer's rule in float64, so that it does not depend on the library."""
+        rays = self.rays[self.ray]
+        a, b, c = (corner - self.origin for corner in self.triangles.positions)
+        facing = dot(cross(b - a, c - a), rays.direction)
+        swept = cross(rays.start - a, np.broadcast_to(rays.direction, a.shape))
+        weights = np.stack([-dot(c - a, swept), dot(b - a, swept)])
+        return (weights / np.where(facing == 0, 1, facing)).clip(0, 1).astype(np.float32), facing
+
+    @property
+    def is_back(self) -> Array:
+        return (self._solved[1] > 0) ^ self.triangles.pool.is_mirrored[self.triangles.instance]
+
+    def surface(self) -> Surface:
+        return Surface(self.triangles, np.arange(len(self)), self._solved[0])
 
 
 @dataclass(frozen=True)
@@ -132,7 +88,7 @@ class _Casters:
 
     triangles: Triangles
     origin: Array
-    intersector: _Stoppable
+    intersector: Hierarchy
     material_table: MaterialTable
     is_opaque: bool
     ignored: Array | None = None  # for each instance, whether rays pass through it
@@ -141,62 +97,54 @@ class _Casters:
         if self.is_opaque and self.ignored is None:
             return (~self.intersector.any_hit(*rays.rows())).astype(np.float32)
         through = np.ones(len(rays.distance), np.float32)
-        for hits in self.crossings(rays, lambda ray: through[ray] > 0):
-            through[hits.ray] *= 1 - self._alpha(hits)
-        return through
+        for hits in self.crossings(rays, lambda ray: through[ray] > _DARK):
+            through[hits.ray] *= 1 - self.alpha(hits)
+        return through * (through > _DARK)
 
-    def _alpha(self, hits: Hits) -> Array:
-        owner = np.arange(len(hits.ray))
-        return self.material_table.alpha(
-            hits.triangles,
-            owner,
-            lambda at: Surface(hits.triangles, owner[at], hits.weights[:, at]),
-        )
+    def alpha(self, hits: Hits) -> Array:
+        owner = np.arange(len(hits))
+        return self.material_table.alpha(hits.triangles, owner, lambda at: hits[at].surface())
+
+    @cached_property
+    def _clearance(self) -> Array:
+        return ray_bias(self.triangles.pool, self.origin)
 
     def crossings(self, rays: Rays, goes_on: Callable[[Array], Array]) -> Iterator[Hits]:
         """Each ray's hits from near to far, a round at a time, while `goes_on(ray)` holds."""
-        alive = np.arange(len(rays.distance))
-        rest = rays
+        starts, directions, rest = rays.rows()
+        alive = np.arange(len(rest))
+        gone, last = np.zeros(len(rest), np.float32), np.full(len(rest), -1)
         for _ in range(_MOST_CROSSINGS):
-            found = self.intersector.first_hit(*rest.rows())
-            struck = np.flatnonzero(found >= 0)
+            number, distance = self.intersector.first_hit(starts, directions, rest)
+            struck = np.flatnonzero(number >= 0)
             if not len(struck):
                 return
-            alive = alive[struck]
-            whole = rays[alive]
-            hits, step = self._measure(alive, whole, found[struck])
-            if self.ignored is None:
-                yield hits
-            else:
-                yield hits[np.flatnonzero(~self.ignored[hits.triangles.instance])]
-            travelled = dot(gather(rest.start, struck) - whole.start, whole.direction)
-            beyond = (np.maximum(hits.distance, travelled) + step).astype(np.float32)
-            going = np.flatnonzero(goes_on(alive) & (beyond < whole.distance))
+            alive, number, gone = alive[struck], number[struck], gone[struck] + distance[struck]
+            hits = Hits(alive, self.triangles[number], gone, rays, self.origin)
+            # A grazing ray may need a longer step to get clear of the triangle that it has met.
+            is_new = number != last[struck]
+            counts = (
+                is_new if self.ignored is None else is_new & ~self.ignored[hits.triangles.instance]
+            )
+            yield hits if counts.all() else hits[np.flatnonzero(counts)]
+
+            step = self._clearance[hits.triangles.instance] + gone * np.float32(RELATIVE_BIAS)
+            gone = gone + step * np.where(is_new, np.float32(1), np.float32(_GRAZING_STEP))
+            going = np.flatnonzero(goes_on(alive) & (gone < rays.distance[alive]))
             if not len(going):
                 return
-            start = whole.start + whole.direction * beyond
-            rest = Rays(start, whole.direction, whole.distance - beyond)[going]
-            alive = alive[going]
+            alive, last, gone = alive[going], number[going], gone[going]
+            whole = rays[alive]
+            moved = Rays(
+                whole.start + whole.direction * gone, whole.direction, whole.distance - gone
+            )
+            starts, directions, rest = moved.rows()
 
-    def _measure(self, ray: Array, rays: Rays, number: Array) -> tuple[Hits, Array]:
-        """Where the rays meet their triangles, and a step along each that clears the triangle.
 
-        Worked out here by Cramer's rule, so that it does not depend on the library.
-        """
-        triangles = self.triangles[number]
-        a, b, c = (corner - self.origin for corner in triangles.positions)
-        to_start = rays.start - a
-        normal = cross(b - a, c - a)
-        facing = dot(normal, rays.direction)
-        divisor = np.where(facing == 0, 1, facing)
-        swept = cross(to_start, np.broadcast_to(rays.direction, a.shape))
-        weights = np.stack([-dot(c - a, swept), dot(b - a, swept)]) / divisor
-        distance = (-dot(to_start, normal) / divisor).clip(0, ENDLESS)
-        is_back = (facing > 0) ^ triangles.pool.is_mirrored[triangles.instance]
-        extent = np.abs(np.concatenate([a, b, c, rays.start])).max(0) + _LEAST_EXTENT
-        cosine = np.abs(dot(triangles.plane_normal, rays.direction))
-        step = RELATIVE_BIAS * extent / np.maximum(cosine, 0.01)
-        return Hits(ray, triangles, distance, weights.clip(0, 1).astype(np.float32), is_back), step
+def ray_bias(pool: Pool, origin: Array) -> Array:
+    """For each instance, how far off its surface a ray must start."""
+    extent = np.abs(pool.instance_boxes - origin).max((0, 1), initial=_LEAST_EXTENT)
+    return (RELATIVE_BIAS * extent).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -209,73 +157,36 @@ class Tracer:
     def build(
         pool: Pool,
         material_table: MaterialTable,
-        intersector: IntersectorFactory,
-        workers: Workers,
+        casting: Casting,
         origin: Array | None = None,
-        is_wanted: Callable[[Instances], bool] = lambda batch: True,
+        is_wanted: Callable[[Instances], bool] = lambda batch: batch.casts_shadow,
     ) -> "Tracer":
         if origin is None:
             centres = pool.instance_boxes.mean(0)
             origin = np.median(centres, axis=1)[:, None] if centres.size else np.zeros((3, 1))
-        built: dict[bytes, Tracer] = {}
 
         def for_lamp(link: str) -> Tracer:
-            blocks = pool.per_instance(
-                lambda b: b.casts_shadow and is_wanted(b) and link not in b.shadowless_for
+            chosen = pool.per_instance(lambda b: is_wanted(b) and link not in b.shadowless_for)
+            parts = casting.hierarchies(pool, chosen, material_table.is_opaque, origin)
+            return Tracer(
+                origin,
+                tuple(
+                    _Casters(
+                        Triangles(pool, p.instance, p.triangle),
+                        origin,
+                        p,
+                        material_table,
+                        is_opaque,
+                    )
+                    for is_opaque, p in parts.items()
+                ),
             )
-            if (key := blocks.tobytes()) not in built:
-                instances = np.flatnonzero(blocks)
-                built[key] = Tracer._of(
-                    pool, instances, material_table, intersector, workers, origin
-                )
-            return built[key]
 
         links = sorted({link for batch in pool.batches for link in batch.shadowless_for})
         return replace(for_lamp(""), by_lamp={link: for_lamp(link) for link in links})
 
     def seen_from(self, lamp: Lamp) -> "Tracer":
         return self.by_lamp.get(lamp.link, self)
-
-    @staticmethod
-    def _of(
-        pool: Pool,
-        instances: Array,
-        material_table: MaterialTable,
-        intersector: IntersectorFactory,
-        workers: Workers,
-        origin: Array,
-    ) -> "Tracer":
-        soup = Soup(pool, instances)
-        matrices = pool.matrices.copy()
-        matrices[:, 3] -= origin
-        vertices = np.empty((soup.vertex_count, 3), np.float32)
-        corners = np.empty((soup.triangle_count, 3), np.int32)
-        instance, triangle = np.empty((2, soup.triangle_count), np.int32)
-        is_opaque = np.empty(soup.triangle_count, bool)
-
-        def place_vertices(part: slice) -> None:
-            vertices[part] = soup.vertices(part, matrices).T
-
-        def list_triangles(part: slice) -> None:
-            some, numbers = soup.triangles(np.arange(part.start, part.stop))
-            corners[part], instance[part], triangle[part] = numbers.T, some.instance, some.triangle
-            is_opaque[part] = (
-                material_table.is_opaque.all() or material_table.is_opaque[some.material]
-            )
-
-        workers.run(place_vertices, chunks(soup.vertex_count, _CHUNK))
-        workers.run(list_triangles, chunks(soup.triangle_count, _CHUNK))
-        casters = []
-        for opaque in (True, False):
-            wanted = is_opaque == opaque
-            if wanted.any():
-                chosen = slice(None) if wanted.all() else wanted
-                triangles = Triangles(pool, instance[chosen], triangle[chosen])
-                hierarchy = _Stoppable(
-                    intersector(vertices, corners[chosen], workers.check), workers
-                )
-                casters.append(_Casters(triangles, origin, hierarchy, material_table, opaque))
-        return Tracer(origin, tuple(casters))
 
     def replacing(self, name: str, stand_in: "Tracer") -> "Tracer":
         """Rays pass through what the named object puts in the scene, and meet `stand_in`."""
@@ -290,10 +201,11 @@ class Tracer:
         }
         return Tracer(self.origin, (*kept, *stand_in.casters), by_lamp)
 
-    def bias(self, pool: Pool) -> Array:
-        """For each instance, how far off its surface a ray must start."""
-        extent = np.abs(pool.instance_boxes - self.origin).max((0, 1), initial=_LEAST_EXTENT)
-        return (RELATIVE_BIAS * extent).astype(np.float32)
+    @cached_property
+    def parts(self) -> "list[Tracer]":
+        """That of the opaque casters and that of the see-through ones, where it has both."""
+        kinds = [tuple(c for c in self.casters if c.is_opaque is kind) for kind in (True, False)]
+        return [Tracer(self.origin, casters) for casters in kinds if casters] or [self]
 
     def transmittance(self, rays: Rays) -> Array:
         """The part of the light that gets along each ray."""

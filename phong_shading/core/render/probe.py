@@ -12,11 +12,12 @@ from ..model.lighting import Points, incidence
 from ..parallel.workers import Workers
 from ..raster.fragments import Fragments, pixel_fragments, sample_fragments
 from ..raster.projection import Box
-from ..rays.tracer import IntersectorFactory
+from ..rays.hierarchy import Casting
 from ..scene.description import Lamp, Scene
 from ..shading.shader import Shader
 from .film import Pass
-from .renderer import Exposure, Renderer
+from .job import RenderJob
+from .renderer import Exposure
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Reading:
     pixel: Array  # RGBA as rendered: scene-linear
 
 
-def probe(scene: Scene, x: int, y: int, intersector: IntersectorFactory) -> Reading:
+def probe(scene: Scene, x: int, y: int, workers: Workers, casting: Casting) -> Reading:
     camera = scene.camera
     if camera is not None and not (0 <= x < camera.width and 0 <= y < camera.height):
         raise PhongError(
@@ -59,8 +60,7 @@ def probe(scene: Scene, x: int, y: int, intersector: IntersectorFactory) -> Read
             "count from 0 at the bottom left"
         )
     box = Box(x, y, x + 1, y + 1)
-    renderer = Renderer(scene, Workers(), box, intersector=intersector)
-    exposure = renderer.expose_region()
+    renderer, exposure = workers.finish(RenderJob(scene, workers, box, casting=casting).exposure())
     fragments = _fragments_at(exposure, x, y)
     if not fragments:
         raise PhongError(f"Pixel ({x}, {y}) shows only the background: pick a surface")
@@ -73,7 +73,7 @@ def probe(scene: Scene, x: int, y: int, intersector: IntersectorFactory) -> Read
         for one in fragments:
             surface = renderer.surface(exposure.seen, one.triangle, one.x, one.y)
             technique, _ = next(shader.material_table.techniques(surface.triangles, surface.owner))
-            terms = lit_by.shade(technique, surface, one.x, one.y).terms()
+            terms = lit_by.shade(technique, surface, one.x, one.y, exposure.soft.at(one)).terms()
             total += np.array([term[:, 0] for term in vars(terms).values()]) * _weight(one)
         return total
 

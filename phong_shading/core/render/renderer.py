@@ -1,36 +1,27 @@
-"""A scene to a picture, a tile at a time. No pixel depends on how the tiles fall."""
+"""Drawing one tile. No pixel depends on how the tiles fall."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.errors import PhongError
 from ..base.indexing import chunks, joined
-from ..base.limits import check_pixels
+from ..base.stopping import check
 from ..base.vectors import TINY, Array, column, length
 from ..maps.expressions import MapReader
 from ..model.fog import clearness, mistiness
-from ..parallel.workers import Workers
 from ..raster.fragments import Fragments, pixel_fragments, sample_fragments
 from ..raster.mixed_pixels import differs_from_neighbour
 from ..raster.projection import Box, Projection
 from ..raster.visibility import Coverage, SeeThrough, TooManyLayers
-from ..rays.embree import EmbreeIntersector
-from ..rays.tracer import IntersectorFactory, Tracer
-from ..scene.description import FogMode, LampKind, Scene, Shading
-from ..scene.mesh import Mesh
-from ..scene.pool import Pool
-from ..shading.preparation import mesh_for_shading, uses_rays
+from ..rays.budget import Foresight
+from ..scene.description import FogMode, LampKind, Scene
 from ..shading.shader import Shader
-from ..surface.material_table import MaterialTable, Technique
+from ..surface.material_table import Technique
 from ..surface.points import ScreenSurface, ScreenTriangles
-from . import outlines
+from . import outlines, penumbrae
 from .film import INDEX_PASSES, TERM_PASSES, Extra, Film, Layer, Pass
+from .penumbrae import Penumbrae
 
-_TILE_AREAS = (1 << 13, 180_000)
-_TILES_PER_THREAD = 4
-_USUAL_TILE_TRIANGLES = 120_000
 _MOST_TILE_TRIANGLES = 400_000
 _ANTI_ALIASED_TRIANGLE_COST = 1.6  # in memory: more of them show, in more fragments
 _SMALLEST_TILE = 16
@@ -53,109 +44,57 @@ class Exposure:
     seen: ScreenTriangles
     coverage: Coverage
     supersampled: Array  # the pixels that were shaded at every sample
+    soft: Penumbrae
+
+
+def _finds_steps(scene: Scene, shader: Shader) -> bool:
+    return scene.settings.samples > 1 and (
+        scene.settings.use_shadows
+        or any(material.toon for material in shader.pool.materials)
+        or any(lamp.kind is LampKind.SPOT and not lamp.spot_blend for lamp in scene.lamps)
+    )
+
+
+def margin_for(scene: Scene, shader: Shader) -> int:
+    """Whatever looks at neighbouring pixels needs them from beyond the tile too."""
+    settings = scene.settings
+    line_reach = outlines.reach(settings.outlines) if settings.outlines else 0
+    light_reach = _finds_steps(scene, shader) + penumbrae.REACH * bool(shader.plan.surveyed)
+    return (settings.samples > 1) + max(light_reach, line_reach)
 
 
 class Renderer:
+    """All that drawing a tile takes. It is what the workers are given."""
+
     def __init__(
         self,
         scene: Scene,
-        workers: Workers,
-        region: Box | None = None,
-        passes: tuple[Pass, ...] = (Pass.COMBINED,),
-        intersector: IntersectorFactory = EmbreeIntersector,
+        passes: tuple[Pass, ...],
+        shader: Shader,
+        among_catchers: Shader | None,
+        projection: Projection,
     ) -> None:
-        camera, settings = scene.camera, scene.settings
-        if camera is None:
-            raise PhongError("The scene has no camera: add one, or set it in Scene properties")
-        check_pixels(camera.width, camera.height)
-        self.scene, self.camera, self.passes = scene, camera, passes
-        self.region = region or Box(0, 0, camera.width, camera.height)
-        self._workers = workers
-        pool = _pool_of(scene)
-        material_table = MaterialTable(pool.materials, settings)
-        tracer = (
-            Tracer.build(pool, material_table, intersector, workers)
-            if uses_rays(settings)
-            else None
-        )
-        self.shader = Shader(scene, pool, material_table, camera.position[:, None], tracer)
-        self._among_catchers = None
-        if tracer is not None and any(material.is_shadow_catcher for material in pool.materials):
-            catchers = Tracer.build(
-                pool,
-                material_table,
-                intersector,
-                workers,
-                None,
-                lambda b: b.materials[0].is_shadow_catcher,
-            )
-            self._among_catchers = self.shader.with_tracer(catchers)
+        self.scene = replace(scene, instances=())  # the pool has them
+        self.camera, self.passes, self.projection = projection.camera, passes, projection
+        self.shader, self._among_catchers = shader, among_catchers
+        self._finds_steps, self.margin = _finds_steps(scene, shader), margin_for(scene, shader)
 
-        self._finds_steps = settings.samples > 1 and (
-            settings.use_shadows
-            or any(material.toon for material in pool.materials)
-            or any(lamp.kind is LampKind.SPOT and not lamp.spot_blend for lamp in scene.lamps)
-        )
-        # Whatever looks at neighbouring pixels needs them from beyond the tile too.
-        line_reach = outlines.reach(settings.outlines) if settings.outlines else 0
-        self._margin = (settings.samples > 1) + max(self._finds_steps, line_reach)
-        padded = self.region.grown(self._margin, camera)
-        self._projection = Projection(pool, camera, settings, padded, workers)
-
-    def tiles(self, size: tuple[int, int] | None = None) -> Iterator[Tile]:
-        size = size or self._tile_size()
-        members = self._projection.sort_into_tiles(self.region, size, self._margin, self._workers)
-        # The fullest tiles go first, so that no thread is left with one of them at the end.
-        jobs = sorted(zip(self.region.tiles(*size), members, strict=True), key=lambda j: -len(j[1]))
-        done = 0
-        for tiles in self._workers.map(lambda job: self._draw(*job), jobs):
-            for tile in tiles:
-                yield tile
-                done += tile.box.area
-            self._workers.on_progress(done / self.region.area)
-
-    def _tile_size(self) -> tuple[int, int]:
-        """Large, since threads meet at the GIL after every numpy call; but enough to go round."""
-        region = self.region
-        wanted = max(
-            _TILES_PER_THREAD * self._workers.threads,
-            self._projection.triangle_count / _USUAL_TILE_TRIANGLES,
-        )
-        area = np.clip(region.area / wanted, *_TILE_AREAS)
-        columns = max(1, round(region.width / (2 * area) ** 0.5))
-        rows = max(1, round(region.area / area / columns))
-        return -(-region.width // columns), -(-region.height // rows)
-
-    def picture(self, size: tuple[int, int] | None = None) -> dict[Pass, Array]:
-        """The whole region: each pass as (height, width, channels)."""
-        shape = (self.region.height, self.region.width)
-        result = {name: np.empty((*shape, len(name.channels)), np.float32) for name in self.passes}
-        for tile in self.tiles(size):
-            for name, pixels in tile.passes.items():
-                result[name][tile.box.within(self.region)] = pixels
-        return result
-
-    def expose_region(self) -> Exposure:
-        """The region as one tile, for looking into a few pixels."""
-        size = (self.region.width, self.region.height)
-        members = self._projection.sort_into_tiles(self.region, size, self._margin, self._workers)
-        return self._expose(self.region, members[0], may_split=False)
-
-    def _draw(self, box: Box, numbers: Array) -> list[Tile]:
-        self._workers.check()
+    def draw(self, box: Box, numbers: Array) -> list[Tile]:
+        """The box, in parts if it holds too much. `numbers` are the triangles that touch it."""
+        check()
         may_split = max(box.width, box.height) > _SMALLEST_TILE
         cost = _ANTI_ALIASED_TRIANGLE_COST if self.scene.settings.samples > 1 else 1
         if not (may_split and len(numbers) * cost > _MOST_TILE_TRIANGLES):
             try:
-                return [self.develop(box, self._expose(box, numbers, may_split))]
+                return [self.develop(box, self.expose(box, numbers, may_split))]
             except TooManyLayers:
                 pass  # handled below, where the half-made tile has been freed
         width, height = box.width, box.height
         size = (-(-width // 2), height) if width > height else (width, -(-height // 2))
         tiles = []
         for half in box.tiles(*size):
-            inside = self._projection.touching(numbers, half.grown(self._margin, self.camera))
-            tiles += self._draw(half, inside)
+            inside = self.projection.touching(numbers, half.grown(self.margin, self.camera))
+            tiles += self.draw(half, inside)
         return tiles
 
     def develop(self, box: Box, exposure: Exposure) -> Tile:
@@ -166,23 +105,25 @@ class Renderer:
         film = exposure.film
         return Tile(box, film.develop(self.scene, self.passes, box, lines), Extra.COVER not in film)
 
-    def _expose(self, box: Box, numbers: Array, may_split: bool) -> Exposure:
-        box = box.grown(self._margin, self.camera)
-        seen = ScreenTriangles(*self._projection.triangles(numbers), self.camera)
+    def expose(self, box: Box, numbers: Array, may_split: bool) -> Exposure:
+        box = box.grown(self.margin, self.camera)
+        seen = ScreenTriangles(*self.projection.triangles(numbers), self.camera)
         coverage = self._cover(seen, box, may_split, self.scene.settings.samples)
         film = Film(box)
-        for fragments in pixel_fragments(coverage):
-            self._shade_onto(film, seen, fragments)
+        lists = pixel_fragments(coverage)
+        soft = Penumbrae(self.shader, seen, box, lists)
+        for fragments in lists:
+            self._shade_onto(film, seen, fragments, soft)
         stepped = np.zeros(0, np.intp)
         if Extra.STEPS in film:
             steps = np.broadcast_to(film.image(Extra.STEPS, box)[0], (box.height, box.width))
             stepped = np.flatnonzero(differs_from_neighbour(steps, _STEP_THRESHOLD))
         if len(stepped):
             film.clear(stepped)
-            self._shade_onto(film, seen, sample_fragments(coverage, stepped))
+            self._shade_onto(film, seen, sample_fragments(coverage, stepped), soft)
         if any(name in self.passes for name in INDEX_PASSES):
             self._add_indices(film, seen)
-        return Exposure(film, seen, coverage, stepped)
+        return Exposure(film, seen, coverage, stepped, soft)
 
     def _add_indices(self, film: Film, seen: ScreenTriangles) -> None:
         """Numbers cannot be blended, so each pixel takes what is solid enough at its centre."""
@@ -226,23 +167,27 @@ class Renderer:
     def surface(self, seen: ScreenTriangles, triangle: Array, x: Array, y: Array) -> ScreenSurface:
         return seen.at(triangle, x, y, not self.scene.settings.use_perspective_correction)
 
-    def _shade_onto(self, film: Film, seen: ScreenTriangles, fragments: Fragments) -> None:
+    def _shade_onto(
+        self, film: Film, seen: ScreenTriangles, fragments: Fragments, soft: Penumbrae
+    ) -> None:
         material_table = self.shader.material_table
         for technique, where in material_table.techniques(seen.triangles, fragments.triangle):
             alike = fragments[where]
             parts = []
             for part in chunks(len(alike.pixel), _FRAGMENTS_AT_ONCE):
-                self._workers.check()
+                check()
                 some = alike[part]
                 surface = self.surface(seen, some.triangle, some.x, some.y)
-                parts.append((len(surface), self._layers(technique, surface)))
+                parts.append((len(surface), self._layers(technique, surface, soft.at(some))))
             film.add(alike.pixel, alike.weight, joined(parts))
 
-    def _layers(self, technique: Technique, surface: ScreenSurface) -> dict[Layer, Array]:
+    def _layers(
+        self, technique: Technique, surface: ScreenSurface, foresight: Foresight
+    ) -> dict[Layer, Array]:
         settings, shader, passes = self.scene.settings, self.shader, self.passes
         if technique.is_shadow_catcher and not technique.is_holdout:
             return self._caught(technique, surface)
-        shaded = shader.shade(technique, surface, surface.x, surface.y)
+        shaded = shader.shade(technique, surface, surface.x, surface.y, foresight)
         color = shaded.color
         if settings.fog.mode is not FogMode.NONE and not technique.is_holdout:
             fog_color = settings.color_space.swatch(settings.fog.color)
@@ -280,18 +225,3 @@ class Renderer:
         taken = ((offered - left) / np.maximum(offered, TINY)).clip(0, 1)[None]
         layers: dict[Layer, Array] = {Extra.COVER: taken}
         return layers | {Extra.STEPS: lit.steps} if self._finds_steps else layers
-
-
-def _pool_of(scene: Scene) -> Pool:
-    settings = scene.settings
-    prepared: dict[tuple[Mesh, bool], Mesh] = {}
-    batches = []
-    for batch in scene.instances:
-        from_sites = uses_rays(settings) and any(
-            (material.shading or settings.shading) is not Shading.PHONG
-            for material in batch.materials
-        )
-        if (batch.mesh, from_sites) not in prepared:
-            prepared[batch.mesh, from_sites] = mesh_for_shading(batch.mesh, settings, from_sites)
-        batches.append(replace(batch, mesh=prepared[batch.mesh, from_sites]))
-    return Pool(batches)

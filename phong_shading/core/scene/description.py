@@ -5,12 +5,12 @@ Colours are scene-linear. Matrices are float64 and take column vectors, as Blend
 
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 
 from ..base.choices import Choice
 from ..base.color import ColorSpace
-from ..base.lazy import cached_property
 from ..base.vectors import Array
 from ..maps.expressions import MaterialMaps
 from .mesh import Mesh

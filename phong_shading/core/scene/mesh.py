@@ -1,12 +1,12 @@
 """One mesh in object space, and what can be derived from its topology."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..base.color import ColorSpace
 from ..base.indexing import expand_ranges, gather, sum_by
-from ..base.lazy import cached_property
 from ..base.vectors import Array, column, cross, normalize
 
 # Beyond this, squared distances leave float32.

@@ -6,36 +6,25 @@ mesh is stored once, in object space.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from threading import Lock
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..base.indexing import Runs, gather, gather_or_share, starts_of
-from ..base.lazy import cached_property
 from ..base.limits import check_triangles
+from ..base.memo import Memo
 from ..base.vectors import Array, column, cross, dot, normalize, transform
 from .description import Instances, Material
 from .mesh import Mesh, next_corners
 
 
-class Pool:
+class MeshTables:
     """Vertex, corner, site, face and triangle numbers run on from one mesh to the next."""
 
-    def __init__(self, batches: Sequence[Instances]) -> None:
-        self.batches = batches = [b for b in batches if len(b.matrices)]
-        sizes = [b.mesh.triangle_count * len(b.matrices) for b in batches]
-        if batches:
-            check_triangles(sum(sizes), batches[int(np.argmax(sizes))].name)
-        self.meshes = list(dict.fromkeys(b.mesh for b in batches))
-        self._pool_meshes()
-        self._pool_instances()
-        self._pool_materials()
+    def __init__(self, *meshes: Mesh) -> None:
+        self.meshes = meshes
         self._corner_tables: dict[tuple, Array] = {}
-        self._lock = Lock()
-
-    def _pool_meshes(self) -> None:
-        meshes = self.meshes
 
         def starts(count: Callable[[Mesh], int]) -> Array:
             return starts_of(np.array([count(mesh) for mesh in meshes], np.intp))
@@ -60,6 +49,32 @@ class Pool:
         self.face_start = np.append(
             _renumber([m.face_start[:-1] for m in meshes], corner_start), corner_start[-1]
         )
+
+    @cached_property
+    def next_corner(self) -> Array:
+        return next_corners(self.face_start)
+
+    def corner_table(self, read: Callable[..., Array], *arguments: object) -> Array:
+        """One of `Mesh`'s per-corner layers for all the meshes, joined on first use."""
+        key = (read, *arguments)
+        if key not in self._corner_tables:
+            parts = [read(mesh, *arguments) for mesh in self.meshes]
+            self._corner_tables[key] = _join(parts, parts[0].shape, parts[0].dtype)
+        return self._corner_tables[key]
+
+
+class Pool(MeshTables):
+    """The meshes' tables, with the instances and materials that use them."""
+
+    def __init__(self, batches: Sequence[Instances], memo: Memo | None = None) -> None:
+        self.batches = batches = [b for b in batches if len(b.matrices)]
+        sizes = [b.mesh.triangle_count * len(b.matrices) for b in batches]
+        if batches:
+            check_triangles(sum(sizes), batches[int(np.argmax(sizes))].name)
+        meshes = dict.fromkeys(b.mesh for b in batches)
+        vars(self).update(vars((memo or Memo()).get(MeshTables, *meshes)))
+        self._pool_instances()
+        self._pool_materials()
 
     def _pool_instances(self) -> None:
         batches = self.batches
@@ -96,6 +111,10 @@ class Pool:
     def per_material(self, value: Callable[[Material], object], dtype: type = bool) -> Array:
         return np.array([value(m) for m in self.materials], dtype)
 
+    def by_slot(self, of_material: Array) -> tuple[Array, Array]:
+        """A value of each material for each slot in turn, and each instance's first slot."""
+        return of_material[self._slot_material], self._first_slot
+
     def material_of(self, instance: Array, face: Array) -> Array:
         """As in Blender, a slot number past the last means the last."""
         first = self._first_slot[instance]
@@ -122,19 +141,6 @@ class Pool:
         return np.stack(
             [transform(self.matrices, bounds[:, [0, 1, 2], end].T) for end in np.ndindex(2, 2, 2)]
         )
-
-    @cached_property
-    def next_corner(self) -> Array:
-        return next_corners(self.face_start)
-
-    def corner_table(self, read: Callable[..., Array], *arguments: object) -> Array:
-        """One of `Mesh`'s per-corner layers for the whole pool, joined on first use."""
-        key = (read, *arguments)
-        with self._lock:
-            if key not in self._corner_tables:
-                parts = [read(mesh, *arguments) for mesh in self.meshes]
-                self._corner_tables[key] = _join(parts, parts[0].shape, parts[0].dtype)
-            return self._corner_tables[key]
 
 
 def normal_matrices(matrices: Array) -> tuple[Array, Array]:

@@ -16,15 +16,17 @@ from ..model.lighting import (
     MOST_SHININESS,
     Coefficients,
     Light,
+    Obstacles,
     Points,
     Terms,
     gather_light,
     reflect,
 )
 from ..raster.projection import pixel_positions
+from ..rays.budget import BudgetedShadows, Foresight, ShadowPlan
 from ..rays.lit_places import CornerSites, FaceSites, SiteNeighbours, Sites, unburied
 from ..rays.shadows import RayStarts, starts_on_surface
-from ..rays.tracer import Tracer
+from ..rays.tracer import Tracer, ray_bias
 from ..scene.description import Lamp, Scene, Settings, Shading
 from ..scene.mesh import Mesh
 from ..scene.pool import Pool
@@ -66,9 +68,10 @@ class Shader:
             tracer,
         )
         self.neighbours = SiteNeighbours(pool)
-        self._bias = tracer.bias(pool) if tracer else np.zeros(0)
+        self._bias = ray_bias(pool, tracer.origin) if tracer else np.zeros(0)
         self._sources = [e for lamp in scene.lamps for e in samples_of(lamp, self.settings)]
         self._lamps = scene.lamps
+        self.plan = ShadowPlan(self._sources, self.settings)
         self._ambient = ambient_light(scene.lamps, self.settings)
 
     def lit_only_by(self, lamp: Lamp) -> "Shader":
@@ -88,14 +91,23 @@ class Shader:
         other.tracer = tracer
         return other
 
-    def shade(self, technique: Technique, surface: Surface, x: Array, y: Array) -> Shaded:
+    def shade(
+        self,
+        technique: Technique,
+        surface: Surface,
+        x: Array,
+        y: Array,
+        foresight: Foresight | None = None,
+    ) -> Shaded:
         """Colour points that all use `technique`. (x, y) is their pixel or texel."""
         reader = MapReader(surface)
         material = self.material_table.coefficients(surface.triangles.material, surface.spread)
         if technique.is_unlit or technique.is_holdout:
             return self.unlit(technique, material, reader)
         if technique.shading is Shading.PHONG:
-            light = self._light_at_pixels(technique, surface, material.shininess, reader, x, y)
+            light = self._light_at_pixels(
+                technique, surface, material.shininess, reader, x, y, foresight
+            )
             return self._paint(technique, light, material, reader)
         place = self._corner_sites if technique.shading is Shading.GOURAUD else self._polygon_sites
         sites, site_material, spread = place(surface)
@@ -165,6 +177,11 @@ class Shader:
             view = column(camera.matrix[:3, 2])
         return Points(self.origin, position, normal, view)
 
+    def ray_starts(self, surface: Surface, normal: Array, x: Array, y: Array) -> RayStarts:
+        assert self.tracer is not None
+        noise = pixel_noise(x, y)
+        return starts_on_surface(self.tracer, self.settings, surface, normal, self._bias, noise)
+
     def _light_at_pixels(
         self,
         technique: Technique,
@@ -173,13 +190,13 @@ class Shader:
         reader: MapReader,
         x: Array,
         y: Array,
+        foresight: Foresight | None,
     ) -> Light:
         normal = self.smooth_normals(surface)
-        starts = None
+        starts: Obstacles | None = None
         if self.tracer is not None:
-            starts = starts_on_surface(
-                self.tracer, self.settings, surface, normal, self._bias, pixel_noise(x, y)
-            )
+            own = self.ray_starts(surface, normal, x, y)
+            starts = own if foresight is None else BudgetedShadows(own, self.plan, foresight)
         if technique.maps.shininess is not None:
             shininess = (shininess * reader.number(technique.maps.shininess)).clip(
                 0, MOST_SHININESS
@@ -193,7 +210,7 @@ class Shader:
         position: Array,
         normal: Array,
         shininess: Array,
-        starts: RayStarts | None,
+        starts: Obstacles | None,
     ) -> Light:
         points = self.points(position, normal)
         sources, ambient, ignored = self._sources, self._ambient, technique.ignored_lamps

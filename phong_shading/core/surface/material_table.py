@@ -56,6 +56,11 @@ class MaterialTable:
         self.is_opaque = np.array([m.is_opaque for m in materials], bool)
         self.culls_back_faces = np.array([m.culls_back_faces for m in materials], bool)
 
+    def is_lit_by(self, shading: Shading) -> Array:
+        """For each material."""
+        lit = [t.shading is shading and not (t.is_unlit or t.is_holdout) for t in self._techniques]
+        return np.array(lit, bool)[self._technique]
+
     def techniques(
         self, triangles: Triangles, owner: Array
     ) -> Iterator[tuple[Technique, Array | slice]]:

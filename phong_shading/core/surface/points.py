@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..base.color import ColorSpace
 from ..base.indexing import Runs, compact, gather, run_starts
-from ..base.lazy import cached_property
 from ..base.vectors import Array, cross, dot
 from ..raster.clip import homogeneous
 from ..scene.description import Camera

@@ -374,6 +374,7 @@ def test_progress_is_reported_and_a_bake_stopped_midway_has_written_nothing(scen
     )
     job, fractions = VertexJob(bpy.context, request, [floor, primitive("cube")]), []
     with pytest.raises(Cancelled):
-        job.compute(Workers(2, lambda: bool(fractions), fractions.append))
+        workers = Workers(2, lambda: bool(fractions), fractions.append)
+        workers.finish(job.compute(workers))
     assert fractions == [0.5]
     assert not floor.data.color_attributes

@@ -1,13 +1,12 @@
 """F12, and the operators that make pictures."""
 
-import threading
-
 import bpy
 import numpy as np
 import pytest
 from pytest import approx
 
 from phong_shading.addon.rendering.operators import view_alters_colors
+from phong_shading.core.parallel import crew
 from phong_shading.core.render import renderer as core_render
 from phong_shading.extract import compat
 from phong_shading.presets import LOOKS, MATERIALS, TARGETS
@@ -313,16 +312,10 @@ def test_limits_and_running_out_of_memory_are_reported(still_life, monkeypatch):
         bpy.ops.phong.render_image()
 
 
-def test_blenders_thread_setting_is_honoured(still_life, monkeypatch):
-    names, draw = set(), core_render.Renderer._draw
-
-    def noting(*arguments):
-        names.add(threading.current_thread().name)
-        return draw(*arguments)
-
-    monkeypatch.setattr(core_render.Renderer, "_draw", noting)
-    assign(still_life.render, resolution_x=600, resolution_y=600, threads_mode="FIXED")
-    for threads in (1, 3):
+def test_blenders_thread_setting_is_honoured(still_life):
+    crew.dismiss()
+    assign(still_life.render, resolution_x=1000, resolution_y=1000, threads_mode="FIXED")
+    for threads, processes in ((1, 0), (3, 3), (2, 2)):
         still_life.render.threads = threads
         bpy.ops.render.render()
-        assert len(names) == threads
+        assert len(crew._started) == processes

@@ -14,6 +14,7 @@ from phong_shading.core.raster import culling, visibility
 from phong_shading.core.raster.projection import Box
 from phong_shading.core.render import renderer
 from phong_shading.core.render.film import Pass
+from phong_shading.core.render.job import RenderJob
 from phong_shading.core.scene.description import Instances, Material, Outlines, Shading, Toon
 from phong_shading.core.shading.shader import Shader
 from support import plain
@@ -102,9 +103,9 @@ def test_where_surfaces_cut_through_each_other_is_smoothed():
 def test_extra_shading_goes_to_edges_only(monkeypatch):
     shaded, shade = [], Shader.shade
 
-    def counting(self, technique, surface, x, y):
+    def counting(self, technique, surface, x, y, *more):
         shaded.append(len(surface))
-        return shade(self, technique, surface, x, y)
+        return shade(self, technique, surface, x, y, *more)
 
     monkeypatch.setattr(Shader, "shade", counting)
     walls = [plain.placed(plain.quad(-1, -1, 130, 101, z)) for z in (-1, -2, -3)]
@@ -145,7 +146,9 @@ def test_tiles_split_to_save_memory_give_the_same_picture(monkeypatch):
     monkeypatch.setattr(visibility, "_MOST_LAYER_SAMPLES", 100)
     monkeypatch.setattr(renderer, "_MOST_TILE_TRIANGLES", 80)
     monkeypatch.setattr(renderer, "_FRAGMENTS_AT_ONCE", 70)
-    assert len(list(renderer.Renderer(scene, Workers()).tiles())) > 4
+    tiles, workers = [], Workers()
+    workers.finish(RenderJob(scene, workers).tiles(tiles.append))
+    assert len(tiles) > 4
     assert np.array_equal(plain.picture(scene), whole)
 
 
@@ -201,12 +204,12 @@ def test_keep_greatest_matches_a_loop(seed):
 
 def test_progress_rises_to_one_and_stopping_is_prompt():
     scene, fractions = plain.random_scene(0), []
-    renderer.Renderer(scene, Workers(2, on_progress=fractions.append)).picture((8, 8))
+    plain.picture(scene, workers=Workers(2, on_progress=fractions.append), tile=(8, 8))
     assert fractions == [n / 16 for n in range(1, 17)]
     fractions.clear()
     with pytest.raises(Cancelled):
-        renderer.Renderer(scene, Workers(2, lambda: bool(fractions), fractions.append)).picture(
-            (8, 8)
+        plain.picture(
+            scene, workers=Workers(2, lambda: bool(fractions), fractions.append), tile=(8, 8)
         )
     assert len(fractions) == 1
 

@@ -7,11 +7,12 @@ import pytest
 from embreex import rtcore_scene
 from pytest import approx
 
+from phong_shading.core.base.memo import Memo
 from phong_shading.core.maps.expressions import MaterialMaps, TextureMap
 from phong_shading.core.maps.texture import Filter, Sampler, Texture
 from phong_shading.core.rays import embree
 from phong_shading.core.rays.embree_upload import upload
-from phong_shading.core.rays.tracer import Remembered
+from phong_shading.core.rays.hierarchy import Casting
 from phong_shading.core.render.film import Pass
 from phong_shading.core.scene.description import Lamp, LampKind, Material, Shading
 from phong_shading.extract.bvh import BlenderIntersector
@@ -152,20 +153,22 @@ def test_a_mesh_copied_by_embreex_itself_gives_the_same_picture(monkeypatch):
 
 
 def test_a_hierarchy_is_reused_only_for_the_very_same_triangles():
-    built, memory = [], Remembered()
+    built, memory = [], Memo()
 
     def factory(*arguments):
         built.append(embree.EmbreeIntersector(*arguments))
         return built[-1]
 
+    roofs = {edge: roof(0, edge) for edge in (5, 6)}
     for edge, count in ((5, 1), (5, 1), (6, 2), (5, 3)):
         scene = plain.scene_of(
-            [FLOOR, roof(0, edge)], plain.pixel_camera(8, 1), [plain.sun()], use_shadows=True
+            [FLOOR, roofs[edge]], plain.pixel_camera(8, 1), [plain.sun()], use_shadows=True
         )
-        assert plain.picture(scene, intersector=memory.wrapping(factory))[0, :, 0].sum() == approx(
+        assert plain.picture(scene, casting=Casting(factory, memory))[0, :, 0].sum() == approx(
             8 - edge
         )
         assert len(built) == count
+        memory.sweep()
 
 
 @pytest.mark.parametrize("shading", Shading)
@@ -173,6 +176,6 @@ def test_blenders_bvh_gives_the_same_answers_as_embree(shading):
     scene = plain.random_scene(2, 24, shading=shading, use_shadows=True, use_ao=True, ao_samples=8)
     glass = replace(scene.instances[1], materials=(Material(alpha=0.5),))
     scene = replace(scene, instances=(scene.instances[0], glass, *scene.instances[2:]))
-    found = plain.passes(scene, Pass.SHADOW, intersector=BlenderIntersector)
+    found = plain.passes(scene, Pass.SHADOW, casting=Casting(BlenderIntersector))
     assert found[Pass.SHADOW].min() < 0.9
     assert found[Pass.COMBINED] == approx(plain.picture(scene), abs=1e-5)

@@ -1,0 +1,245 @@
+"""Shadow rays for the pixels of a picture: a bounded number, spent where they show.
+
+A pixel has one budget. Its fragments share it by how much of the pixel they fill, and the lamps by
+how much light they give. Where a survey has found a soft shadow to be even, none is spent.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import isqrt
+
+import numpy as np
+
+from ..base.indexing import expand_ranges, gather, weighted_chunks
+from ..base.sampling import GOLDEN_RATIO, fraction
+from ..base.vectors import TINY, Array, column, dot, perpendiculars
+from ..model.lamp_samples import LampSample
+from ..model.lighting import attenuation, spot
+from ..scene.description import Lamp, LampKind, Settings
+from .shadows import RayStarts
+from .tracer import Tracer
+
+# A pixel's budget, in units of the rays that its costliest lamp would take alone
+_LAMPS_IN_FULL = 3
+_LEAST_BUDGET = 48
+_MOST_SURVEYED = 24
+_SECOND_NOISE = np.float32(16 * GOLDEN_RATIO)
+_RAYS_AT_ONCE = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class ShadowLamp:
+    lamp: Lamp
+    sources: tuple[LampSample, ...]
+    most_rays: int
+    number: int
+
+    @cached_property
+    def centres(self) -> Array:
+        return np.hstack([source.position for source in self.sources])
+
+
+class ShadowPlan:
+    """The lamps that cast shadows. `surveyed` are the soft ones, unless there are a crowd."""
+
+    def __init__(self, sources: list[LampSample], settings: Settings) -> None:
+        by_lamp: dict[Lamp, list[LampSample]] = {}
+        for source in sources:
+            if settings.use_shadows and source.lamp.casts_shadow:
+                by_lamp.setdefault(source.lamp, []).append(source)
+
+        def most_rays(lamp: Lamp) -> int:
+            if lamp.kind is LampKind.AREA:
+                return len(by_lamp[lamp])
+            return settings.shadow_samples if lamp.radius > 0 else 1
+
+        self.lamps = {
+            lamp: ShadowLamp(lamp, tuple(own), most_rays(lamp), number)
+            for number, (lamp, own) in enumerate(by_lamp.items())
+        }
+        soft = [own for own in self.lamps.values() if own.most_rays > 1]
+        self.budget = max([_LEAST_BUDGET, *(_LAMPS_IN_FULL * own.most_rays for own in soft)])
+        self.is_crowded = len(self.lamps) > self.budget or len(soft) > _MOST_SURVEYED
+        self.surveyed = [] if self.is_crowded else soft
+
+
+@dataclass(frozen=True)
+class Foresight:
+    """What is known of n fragments before they are shaded."""
+
+    weight: Array | None  # their shares of their pixels; None is all
+    # (surveyed lamps, parts of the tracer, n): the light let through where that is even, else -1
+    seen: Array
+
+
+def survey(starts: RayStarts, own: ShadowLamp) -> tuple[Array, list[Array]]:
+    """One ray from each point that the lamp lights, to a place on it that the noise picks."""
+    count = starts.start.shape[1]
+    direction, distance = _aim(starts, own, np.zeros(count, np.intp), np.ones(count, np.intp))
+    is_lit = dot(direction, starts.normal) > 0
+    if own.lamp.kind is LampKind.SPOT:
+        is_lit &= spot(own.sources[0], direction) > 0
+    elif own.lamp.kind is LampKind.AREA:
+        is_lit &= dot(direction, own.sources[0].axis) < 0
+    lit = np.flatnonzero(is_lit)
+    some, direction = starts[lit].toward(own.lamp), gather(direction, lit)
+    return lit, [replace(some, tracer=t).cast(direction, distance[lit]) for t in some.tracer.parts]
+
+
+def _aim(starts: RayStarts, own: ShadowLamp, step: Array, steps: Array) -> tuple[Array, Array]:
+    """The direction and length of ray number `step` of `steps` to the lamp."""
+    assert starts.noise is not None
+    # Each lamp starts elsewhere in the pattern, so that their errors cancel.
+    source, first = (
+        own.sources[0],
+        fraction(starts.noise + np.float32(own.number * GOLDEN_RATIO % 1)),
+    )
+    second = fraction(starts.noise * _SECOND_NOISE + np.float32(own.number * 2**0.5 % 1))
+    if source.cell is not None:
+        # A Fibonacci lattice over the lamp; with a ray for each cell, a place in that cell.
+        side, is_full = isqrt(len(own.sources)), steps == len(own.sources)
+        up = np.where(is_full, step // side + second, (step + second) * (side / steps))
+        along = np.where(is_full, step % side + first, fraction(step / GOLDEN_RATIO + first) * side)
+        row, place = (np.minimum(values.astype(np.intp), side - 1) for values in (up, along))
+        offset = gather((own.centres - source.position).astype(np.float32), row * side + place)
+        offset += source.cell[0] * (along - place - 0.5).astype(np.float32)
+        offset += source.cell[1] * (up - row - 0.5).astype(np.float32)
+        return starts.aim(source, offset)
+    offset = np.zeros((3, len(first)), np.float32)
+    if own.most_rays > 1:
+        # A sunflower's seeds, each moved within its ring where there are too few to do without.
+        within = np.where(steps < own.most_rays, second, np.float32(0.5))
+        radius = np.sqrt((step + within) / steps).astype(np.float32) * np.float32(own.lamp.radius)
+        angle = (first + fraction(step / GOLDEN_RATIO).astype(np.float32)) * np.float32(2 * np.pi)
+        across, up = perpendiculars(starts.aim(source, column([0, 0, 0]))[0])
+        offset = across * (radius * np.cos(angle)) + up * (radius * np.sin(angle))
+    return starts.aim(source, offset)
+
+
+class BudgetedShadows:
+    """The `Obstacles` of some fragments."""
+
+    def __init__(self, starts: RayStarts, plan: ShadowPlan, foresight: Foresight) -> None:
+        self._starts, self._plan = starts, plan
+        self._count = starts.start.shape[1]
+        weight = foresight.weight
+        self._weight = np.ones(self._count, np.float32) if weight is None else weight
+        self._known = {
+            own.lamp: row for own, row in zip(plan.surveyed, foresight.seen, strict=True)
+        }
+        self._last: tuple[Lamp, list[tuple[Array, Array, Array]]] | None = None
+
+    def openness(self) -> Array | None:
+        return self._starts.openness()
+
+    def shadow(self, source: LampSample, needed: Array) -> Array | None:
+        own = self._plan.lamps.get(source.lamp)
+        if own is None or (own.most_rays == 1 and not self._plan.is_crowded):
+            return self._starts.shadow(source, needed)
+        if self._last is None or self._last[0] is not own.lamp:
+            # The other cells of an area lamp may be needed where this one is not.
+            self._last = own.lamp, self._spend(own, needed | (source.cell is not None))
+        total = None
+        for seen, sampled, by_cell in self._last[1]:
+            if len(sampled):
+                seen = seen.copy()
+                seen[sampled] = by_cell[own.sources.index(source)]
+            total = seen if total is None else total * seen
+        return total
+
+    def _importance(self, own: ShadowLamp, starts: RayStarts) -> Array:
+        """About how much light it would give, and 0 only where it gives none."""
+        source, lamp = own.sources[0], own.lamp
+        strength = len(own.sources) * float(np.abs([source.diffuse, source.specular]).max())
+        to_centre = column(own.centres.mean(1) - source.position[:, 0])
+        direction, distance = starts.aim(source, to_centre)
+        facing = dot(direction, starts.normal)
+        if lamp.kind is LampKind.SUN:
+            return np.broadcast_to(strength * facing.clip(0, 1), distance.shape)
+        distance = distance + TINY
+        if source.cell is not None:
+            size = float(np.linalg.norm(np.ptp(own.centres, axis=1))) / 2
+            is_before = dot(direction, source.axis) < 0
+            facing = (facing + np.minimum(size / distance, 1)) * is_before
+        elif lamp.kind is LampKind.SPOT:
+            facing = facing * spot(source, direction)
+        reach = attenuation(source.attenuation, distance, distance * distance)
+        return strength * facing.clip(0, 1) * reach
+
+    @cached_property
+    def _rays_per_importance(self) -> Array:
+        """The lamps whose shadow is in doubt at a point share its budget."""
+        total = np.full(self._count, TINY, np.float64)
+        for own in self._plan.lamps.values() if self._plan.is_crowded else self._plan.surveyed:
+            unsure = self._unsure(own)
+            total[unsure] += self._importance(own, self._starts[unsure])
+        return self._plan.budget / total
+
+    def _unsure(self, own: ShadowLamp) -> Array:
+        known = self._known.get(own.lamp)
+        return np.arange(self._count) if known is None else np.flatnonzero((known < 0).any(0))
+
+    @cached_property
+    def _seen_of_the_faint(self) -> Array:
+        """In a crowd, the lamps that earn less than one ray stand for each other.
+
+        They take turns along their running total, so each gets a ray as often as it earns one.
+        """
+        assert self._starts.noise is not None
+        running = fraction(self._starts.noise * 5).astype(np.float64)
+        seen, cast = np.zeros((2, self._count), np.float32)
+        for own in self._plan.lamps.values():
+            earned = self._importance(own, self._starts) * self._rays_per_importance
+            running += earned * (earned < 1) * self._weight
+            due = np.flatnonzero(running >= 1)
+            running[due] -= 1
+            starts, one = self._starts[due].toward(own.lamp), np.ones(len(due), np.intp)
+            seen[due] += starts.cast(*_aim(starts, own, 0 * one, one))
+            cast[due] += 1
+        return (seen + (cast == 0)) / np.maximum(cast, 1)
+
+    def _spend(self, own: ShadowLamp, needed: Array) -> list[tuple[Array, Array, Array]]:
+        """For each part of the tracer: what is seen at each point, the points that cast rays, and
+        their answer for each source."""
+        unsure = self._unsure(own)
+        unsure = unsure[np.broadcast_to(needed, self._count)[unsure]]
+        earned = self._importance(own, self._starts[unsure]) * self._rays_per_importance[unsure]
+        wanted = np.minimum(earned, own.most_rays) * self._weight[unsure]
+        steps = np.ceil(wanted - 0.01).clip(1, own.most_rays).astype(np.intp)
+        starts = self._starts.toward(own.lamp)
+
+        def sampled(tracer: Tracer, is_chosen: Array) -> tuple[Array, Array]:
+            points, counts = unsure[is_chosen], steps[is_chosen]
+            by_cell = np.empty((len(own.sources), len(points)), np.float32)
+            for part in weighted_chunks(counts, _RAYS_AT_ONCE):
+                by_cell[:, part] = _sample(
+                    replace(starts[points[part]], tracer=tracer), own, counts[part]
+                )
+            return points, by_cell
+
+        if self._plan.is_crowded:
+            return [(self._seen_of_the_faint, *sampled(starts.tracer, earned >= 1))]
+        known = self._known[own.lamp]
+        is_wanted = (earned > 0) & known[:, unsure].all(0)  # not in the dark either way
+        return [
+            (np.abs(seen), *sampled(tracer, is_wanted & (seen[unsure] < 0)))
+            for tracer, seen in zip(starts.tracer.parts, known, strict=False)
+        ]
+
+
+def _sample(starts: RayStarts, own: ShadowLamp, steps: Array) -> Array:
+    """(sources, n): what each point sees of each, by its own number of rays."""
+    owner, step = expand_ranges(np.zeros(len(steps), np.intp), steps)
+    each = starts.repeated(owner)
+    direction, distance = _aim(each, own, step, steps[owner])
+    # The part of a lamp below the horizon does not count: n·l has allowed for it already.
+    counts = dot(direction, each.normal) > 0
+    through = each.cast(direction, distance * counts) * counts
+    seen, cast = (np.bincount(owner, values, len(steps)) for values in (through, counts))
+    mean = ((seen + (cast == 0)) / np.maximum(cast, 1)).astype(np.float32)
+    cells = len(own.sources)
+    if cells == 1:
+        return mean[None]
+    # Each cell takes the ray that was aimed at it, or at its stretch of the grid.
+    ray = (np.cumsum(steps) - steps) + (2 * np.arange(cells)[:, None] + 1) * steps // (2 * cells)
+    return np.where(counts[ray], through[ray], mean)

@@ -1,0 +1,78 @@
+"""Finding the pixels of a tile in which a soft shadow changes.
+
+Each fragment casts one ray to each soft lamp, at a place that differs from its neighbours'. Where
+all the rays round a pixel agree, they have between them looked over the whole lamp.
+"""
+
+import numpy as np
+
+from ..base.indexing import chunks, gather, keep_greatest
+from ..base.vectors import Array
+from ..raster.fragments import Fragments
+from ..raster.projection import Box
+from ..rays.budget import Foresight, survey
+from ..scene.description import Shading
+from ..shading.shader import Shader
+from ..surface.points import ScreenTriangles
+
+REACH = 2  # pixels
+_KINDS = 5  # opaque; and see-through, by its side and whether its instance is odd
+_LEVELS = 4096
+_NO_RAY = -_LEVELS - 1
+_FRAGMENTS_AT_ONCE = 1 << 15
+
+
+class Penumbrae:
+    """Layers of glass are surveyed apart from each other, and from what lies behind them."""
+
+    def __init__(
+        self, shader: Shader, seen: ScreenTriangles, box: Box, lists: list[Fragments]
+    ) -> None:
+        self._shader, self._seen, self._first_place = shader, seen, None
+        lamps, table, triangles = shader.plan.surveyed, shader.material_table, seen.triangles
+        self._even = np.zeros((0, 0, 0), np.int16)
+        if not lamps or shader.tracer is None:
+            return
+        kinds, parts = 1, len(shader.tracer.parts)
+        if not (is_opaque := table.is_opaque[triangles.material]).all():
+            kind = (1 + 2 * (triangles.instance % 2) + seen.is_back()) * ~is_opaque
+            kinds, self._first_place = _KINDS, kind * box.area
+        # The most light let through and minus the least, by lamp, part of the tracer and pixel
+        self._bounds = np.full((2, len(lamps), parts, kinds * box.area), _NO_RAY, np.int16)
+        is_lit = table.is_lit_by(Shading.PHONG)[triangles.material]
+        for fragments in lists:
+            lit = fragments[np.flatnonzero(is_lit[fragments.triangle])]
+            for part in chunks(len(lit.pixel), _FRAGMENTS_AT_ONCE):
+                self._survey(lit[part])
+        images = self._bounds.reshape(-1, box.height, box.width)
+        most, least = _dilated(_dilated(images, 2), 1).reshape(self._bounds.shape)
+        self._even = np.where(most == -least, most, np.int16(-_LEVELS))
+
+    def _places(self, fragments: Fragments) -> Array:
+        first = self._first_place
+        return fragments.pixel if first is None else fragments.pixel + first[fragments.triangle]
+
+    def _survey(self, some: Fragments) -> None:
+        shader, places = self._shader, self._places(some)
+        surface = self._seen.at(some.triangle, some.x, some.y)
+        starts = shader.ray_starts(surface, shader.smooth_normals(surface), some.x, some.y)
+        for own, most, least in zip(shader.plan.surveyed, *self._bounds, strict=True):
+            lit, by_part = survey(starts, own)
+            for part in range(len(most)):
+                through = by_part[part] if part < len(by_part) else np.ones(len(lit))
+                level = np.rint(through * _LEVELS).astype(np.int16)
+                keep_greatest(most[part], places[lit], level)
+                keep_greatest(least[part], places[lit], -level)
+
+    def at(self, fragments: Fragments) -> Foresight:
+        even = gather(self._even, self._places(fragments)) if len(self._even) else self._even
+        return Foresight(fragments.weight, even * np.float32(1 / _LEVELS))
+
+
+def _dilated(values: Array, axis: int) -> Array:
+    result = values.copy()
+    source, target = np.moveaxis(values, axis, 0), np.moveaxis(result, axis, 0)
+    for shift in range(1, REACH + 1):
+        np.maximum(target[shift:], source[:-shift], out=target[shift:])
+        np.maximum(target[:-shift], source[shift:], out=target[:-shift])
+    return result
