@@ -15,6 +15,8 @@ from mathutils import Color
 
 from ..core.base.vectors import Array
 
+BUMP_WIDTH = 0.1 if bpy.app.version >= (4, 5, 0) else 1.0  # in pixels
+VORONOI_USES_PCG = bpy.app.version >= (5, 0, 0)
 _NODES_ARE_OPTIONAL = bpy.app.version < (5, 0, 0)
 _LAMP_NODES_ARE_OPTIONAL = bpy.app.version < (5, 1, 0)
 
@@ -62,15 +64,20 @@ def let_module_exit(unregister: Callable[[], None]) -> None:
     Registered classes do, and in 4.2 so do property callbacks, which it never releases.
     """
 
+    if not bpy.app.binary_path and bpy.app.version < (5, 1, 0):
+        _release_last()
+        atexit.register(unregister)
+
+
+@cache
+def _release_last() -> None:
     def release() -> None:
-        unregister()
         package = __name__.rsplit(".", 2)[0]
         for name, module in list(sys.modules.items()):
             if name.startswith(f"{package}."):
                 vars(module).pop("bpy", None)
 
-    if not bpy.app.binary_path and bpy.app.version < (5, 1, 0):
-        atexit.register(release)
+    atexit.register(release)
 
 
 def exit_before_crash(status: int) -> None:

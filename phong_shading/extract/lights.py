@@ -8,12 +8,12 @@ import numpy as np
 from mathutils import Matrix
 
 from ..core.maps import folding
-from ..core.maps.expressions import Constant
 from ..core.maps.texture import MISSING
 from ..core.scene.description import BLACK, Lamp, LampKind
 from ..core.scene.mesh import LARGEST_COORDINATE
 from . import audit, compat
-from .node_shaders import NodeShaders
+from .nodes.compiler import Purpose
+from .nodes.trees import compile_tree
 from .notices import Notices
 
 # Blender's strength over this is the L_d that gives the same direct diffuse light as Cycles.
@@ -42,17 +42,11 @@ def _followed(light: Any, matrix: Matrix, notices: Notices) -> dict[str, Any]:
 
 
 def _node_color(light: Any, notices: Notices) -> tuple[float, float, float]:
-    tree = compat.node_tree_in_use(light)
-    if tree is None:
-        return folding.ONE.value
-    shaders = NodeShaders(lambda *_: MISSING, folding.ONE)
-    look = shaders.surface(tree)
-    is_plain = look is None or isinstance(look.emission, Constant)
-    if shaders.ignored or not is_plain:
-        notices.add(
-            "Of the nodes of lamp {}, only a plain Emission is followed", light, "remove the others"
-        )
-    return folding.ONE.value if look is None else folding.factored(look.emission)[0]
+    look = compile_tree(light, Purpose(lambda *_: MISSING), folding.ONE, notices).look
+    color, varying = folding.factored(folding.ONE if look is None else look.emission)
+    if varying is not None:
+        notices.add("Lamp {}: what varies in its nodes is left out", light, "use a plain colour")
+    return color
 
 
 def read_lamp(

@@ -3,29 +3,56 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..core.maps import folding
 from ..core.maps.derived_textures import as_normal_map
-from ..core.maps.expressions import AttributeMap, Constant, Map, MaterialMaps, TextureMap, leaves
-from ..core.maps.folding import factored, number
+from ..core.maps.folding import ONE, ZERO, factored, number, value_of
+from ..core.maps.graph import Map
+from ..core.maps.material_maps import MaterialMaps
+from ..core.maps.nodes import imaging
 from ..core.maps.texture import MISSING, Filter, Sampler, Wrap
-from ..core.scene.description import Color, Material, Shading, SpecularModel, Toon
-from . import compat
+from ..core.scene.description import Color, Material, Ray, Shading, SpecularModel, Toon
 from .images import ImageCache
-from .node_shaders import USUAL_SHININESS, Look, NodeShaders, principled
-from .node_values import TextureLoader
+from .nodes.compiler import Purpose, TextureLoader
+from .nodes.look import USUAL_SHININESS, Look, mixed, principled, reflecting
+from .nodes.trees import Compiled, compile_tree
 from .notices import Notices
 
 TOON_RAMP_NODE = "Phong Toon Ramp"
 MAP_NAMES = ("diffuse", "specular", "emission", "shininess", "alpha", "normal")
 _RAMP_ENTRIES = 256
-_DEFAULT_LOOK = principled(folding.color((0.8, 0.8, 0.8)), folding.ZERO, number(0.5), folding.ONE)
+_LEAST_ALPHA = number(1 / 1024)  # of a surface whose light is added to what lies behind
+_MEAN = (1 / 3, 1 / 3, 1 / 3)
+_DEFAULT_LOOK = principled(folding.color((0.8, 0.8, 0.8)), ZERO, number(0.5), ONE)
+
+
+def _without_images(source: Any, notices: Notices | None = None) -> Material:
+    purpose = Purpose(lambda *_: MISSING, uses_maps=source.phong.use_node_maps)
+    return _from_look(_compiled(source, purpose, Notices() if notices is None else notices)[0])
 
 
 def followed_values(source: Any) -> dict[str, Any]:
-    """What `material.phong` shows while it is not customised. Reads no image."""
-    material = _from_look(_look_of(source, lambda *_: MISSING, Notices()))
+    """What `material.phong` shows while it is not customised."""
+    material = _without_images(source)
     names = ("ambient", "diffuse", "specular", "emission", "shininess", "alpha")
     return {name: getattr(material, name) for name in names}
+
+
+def node_warnings(source: Any) -> Notices:
+    """What a render would say of the material's nodes."""
+    _without_images(source, notices := Notices())
+    return notices
+
+
+def painted_attribute(source: Any) -> str | None:
+    """The colour attribute that the diffuse colour reads, if any; "" is the default one."""
+    return next(MaterialMaps(_without_images(source).maps.diffuse).facts("attribute"), None)
+
+
+def toon_ramp_node(source: Any) -> Any:
+    node = source.node_tree.nodes.get(TOON_RAMP_NODE) if source.node_tree else None
+    return node if node is not None and node.type == "VALTORGB" else None
 
 
 def read_material(
@@ -39,20 +66,44 @@ def read_material(
         return images.texture(image, user, notices)
 
     own = source.phong
-    material = _from_look(_look_of(source, load, notices))
+    # Custom values say nothing of mirrors, so those materials are drawn as they always are.
+    reflects = getattr(scene_settings, "use_reflections", False) and not (
+        own.use_custom or own.use_unlit
+    )
+    purpose = Purpose(
+        load if own.use_node_maps else lambda *_: MISSING, Ray.CAMERA, own.use_node_maps, reflects
+    )
+
+    def finished(look: Look) -> Material:
+        return _with_own_settings(_from_look(look), source, scene_settings, load)
+
+    look, compiled = _compiled(source, purpose, notices)
+    material = finished(look)
+    rays = [ray for ray in Ray if ray is not Ray.CAMERA and compiled.depends_on_ray]
+    looks = {ray: _compiled(source, replace(purpose, ray=ray), Notices())[0] for ray in rays}
+    material = replace(
+        material, variants=tuple((ray, finished(v)) for ray, v in looks.items() if v != look)
+    )
+    if scene_settings.texture_filter == "AUTO":
+        return material
+    return material.rewritten(lambda step: _filtered(step, Filter[scene_settings.texture_filter]))
+
+
+def _with_own_settings(
+    material: Material, source: Any, scene_settings: Any, load: TextureLoader
+) -> Material:
+    own, maps = source.phong, material.maps
     if own.use_custom:
         colors: dict[str, Any] = {
             name: folding.triple(getattr(own, name))
             for name in ("ambient", "diffuse", "specular", "emission")
         }
         material = replace(material, shininess=own.shininess, alpha=own.alpha, **colors)
-    maps = _with_own_maps(material.maps, own, load)
-    if scene_settings.texture_filter != "AUTO":
-        maps = maps.rewritten(lambda leaf: _filtered(leaf, Filter[scene_settings.texture_filter]))
+        maps = replace(maps, translucent=None, coat=None, coat_shininess=None, boost=None)
     return replace(
         material,
         name=source.name,
-        maps=maps,
+        maps=_with_own_maps(maps, own, load),
         alpha_cutoff=own.alpha_cutoff if own.alpha_mode == "CUTOUT" else None,
         shading=Shading.__members__.get(own.shading),
         specular_model=SpecularModel.__members__.get(own.specular_model),
@@ -63,47 +114,25 @@ def read_material(
     )
 
 
-def node_warnings(source: Any) -> Notices:
-    """What a render would say of the material. Reads no image."""
-    notices = Notices()
-    _look_of(source, lambda *_: MISSING, notices)
-    return notices
-
-
-def painted_attribute(source: Any) -> str | None:
-    """The colour attribute that the diffuse colour reads, if any; "" is the default one."""
-    diffuse = _look_of(source, lambda *_: MISSING, Notices()).diffuse
-    painted = (leaf for leaf in leaves(diffuse) if isinstance(leaf, AttributeMap))
-    return next((leaf.name for leaf in painted if not leaf.reads_alpha), None)
-
-
-def toon_ramp_node(source: Any) -> Any:
-    node = source.node_tree.nodes.get(TOON_RAMP_NODE) if source.node_tree else None
-    return node if node is not None and node.type == "VALTORGB" else None
-
-
-def _look_of(source: Any, load: TextureLoader, notices: Notices) -> Look:
-    swatch: Map = folding.color(source.diffuse_color)
-    tree = compat.node_tree_in_use(source)
-    if tree is not None:
-        shaders = NodeShaders(load, swatch)
-        look = shaders.surface(tree)
-        if shaders.ignored:
-            notices.add(
-                f"Material {{}}: the node '{shaders.ignored[0]}' has no classic counterpart and is "
-                "left out",
-                source,
-                "bake it to an image",
-            )
-        if look is not None:
-            return look
-        if shaders.ignored and any(map(_may_read_paint, tree.nodes)):
-            swatch = folding.multiply(swatch, AttributeMap())
+def _compiled(source: Any, purpose: Purpose, notices: Notices) -> tuple[Look, Compiled]:
+    swatch = folding.color(source.diffuse_color)
+    compiled = compile_tree(source, purpose, swatch, notices)
+    if compiled.look is not None:
+        return compiled.look, compiled
+    if (
+        compiled.is_incomplete
+        and purpose.uses_maps
+        and any(map(_may_read_paint, source.node_tree.nodes))
+    ):
+        swatch = folding.multiply(swatch, folding.attribute())
     gloss = folding.multiply(
         folding.color(source.specular_color), number(2 * source.specular_intensity)
     )
-    look = principled(swatch, number(source.metallic), number(source.roughness), gloss)
-    return replace(look, alpha=number(source.diffuse_color[3]))
+    metallic, roughness = number(source.metallic), number(source.roughness)
+    look = principled(swatch, metallic, roughness, gloss)
+    if purpose.uses_reflections and source.metallic:
+        look = mixed(look, reflecting(swatch, ONE, roughness), metallic)
+    return replace(look, alpha=number(source.diffuse_color[3])), compiled
 
 
 def _may_read_paint(node: Any) -> bool:
@@ -113,32 +142,49 @@ def _may_read_paint(node: Any) -> bool:
 
 
 def _from_look(look: Look) -> Material:
-    (
-        (diffuse, diffuse_map),
-        (specular, specular_map),
-        (emission, emission_map),
-        (alpha, alpha_map),
-    ) = (factored(value) for value in (look.diffuse, look.specular, look.emission, look.alpha))
+    opacity, others = _opacity(look)
+    parts = [factored(value) for value in (look.diffuse, look.specular, look.emission, opacity)]
+    (diffuse, specular, emission, alpha), varying = zip(*parts, strict=True)
     shininess, shininess_map = USUAL_SHININESS, None
-    if isinstance(look.shininess, Constant):
-        shininess = look.shininess.value[0]
+    if known := value_of(look.shininess):
+        shininess = known[0]
     else:
         shininess_map = folding.divide(look.shininess, number(shininess))
-    maps = MaterialMaps(diffuse_map, specular_map, emission_map, shininess_map, alpha_map)
-    if look.normal is not None:
-        normal = look.normal
-        maps = replace(
-            maps, normal=normal.colors, normal_strength=normal.strength, normal_uv_map=normal.uv_map
-        )
+    for color, *shapes in (
+        ("translucent",),
+        ("coat", "coat_shininess"),
+        ("mirror", "rim", "roughness"),
+        ("glass", "ior", "roughness"),
+    ):
+        if not folding.equals(getattr(look, color), 0):
+            others |= {name: getattr(look, name) for name in (color, *shapes)}
+    maps = dict(zip(("diffuse", "specular", "emission", "alpha"), varying, strict=True))
     return Material(
         ambient=diffuse,
         diffuse=diffuse,
         specular=specular,
         emission=emission,
         shininess=shininess,
-        alpha=alpha[0] if alpha_map else min(max(alpha[0], 0), 1),
-        maps=maps,
+        alpha=alpha[0] if varying[3] else min(max(alpha[0], 0), 1),
+        maps=MaterialMaps(shininess=shininess_map, normal=look.normal, **maps, **others),
+        is_holdout=look.is_holdout,
     )
+
+
+def _opacity(look: Look) -> tuple[Map, dict[str, Map]]:
+    """Alpha, with the hue and the boost that make up for what it alone cannot say."""
+    if look.clear is None:
+        return look.alpha, {}
+    clear = folding.clamp(look.clear)
+    share = folding.scalar(clear, _MEAN)
+    alpha = folding.maximum(
+        folding.subtract(ONE, share), ZERO if folding.equals(look.alpha, 0) else _LEAST_ALPHA
+    )
+    others = {"boost": folding.divide(look.alpha, alpha)}
+    known = value_of(clear)
+    if known is None or len(set(known)) > 1:
+        others["hue"] = folding.divide(clear, share)
+    return alpha, others
 
 
 def _with_own_maps(maps: MaterialMaps, own: Any, load: TextureLoader) -> MaterialMaps:
@@ -150,24 +196,22 @@ def _with_own_maps(maps: MaterialMaps, own: Any, load: TextureLoader) -> Materia
         texture = load(slot.image, None)
         texture = as_normal_map(texture) if name == "normal" else texture
         reads_alpha = name == "alpha" and texture.has_alpha
-        (scale_u, scale_v), (offset_u, offset_v) = slot.scale, slot.offset
-        value: Map = TextureMap(
-            Sampler(texture, Filter.MIPMAP, Wrap[slot.extension], reads_alpha),
-            transform=((scale_u, 0.0, offset_u), (0.0, scale_v, offset_v)),
-        )
+        matrix = np.diag([*slot.scale, 1, 1])
+        matrix[:2, 3] = slot.offset
+        sampler = Sampler(texture, Filter.MIPMAP, Wrap[slot.extension], reads_alpha)
+        value = folding.image(sampler, folding.transformed(folding.fact("uv", ""), matrix))
         if name in ("shininess", "alpha") and not reads_alpha:
             value = folding.scalar(value)
-        changes: dict[str, Any] = {name: value}
-        if name == "normal":
-            changes.update(normal_strength=own.normal_strength, normal_uv_map="")
-        maps = replace(maps, **changes)
+        elif name == "normal":
+            value = folding.normal_map(value, number(own.normal_strength))
+        maps = replace(maps, **{name: value})
     return maps
 
 
-def _filtered(leaf: Map, texture_filter: Filter) -> Map:
-    if not isinstance(leaf, TextureMap):
-        return leaf
-    return replace(leaf, sampler=replace(leaf.sampler, filter=texture_filter))
+def _filtered(step: Map, texture_filter: Filter) -> Map:
+    if step.operation is not imaging.image:
+        return step
+    return folding.image(replace(step.settings[0], filter=texture_filter), step.inputs[0])
 
 
 def _toon(source: Any) -> Toon:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..core.scene.mesh import Mesh
-from .meshes import Layers, read, read_mesh, with_layers
+from .arrays import read
+from .meshes import Layers, read_mesh, with_layers
 from .notices import Notices
 
 # What a mesh's triangles and normals follow from, besides its faces' first corners
@@ -87,9 +88,9 @@ class MeshStore:
             with _plain_mesh(obj) as source:
                 if not len(source.polygons):
                     return None
-                stored = stored or self._read(source, obj.name, layers)
+                stored = stored or self._read(source, obj, layers)
                 if stored.layers | layers != stored.layers:
-                    stored.mesh = with_layers(stored.mesh, source, layers, obj.name, stored.notices)
+                    stored.mesh = with_layers(stored.mesh, source, layers, obj, stored.notices)
                     stored.layers |= layers
         stored.sources |= sources
         self._now[key] = stored
@@ -101,16 +102,18 @@ class MeshStore:
     def _compares(self) -> bool:
         return self.changes in (Changes.COMPARED, Changes.ONLY_BY_TIME)
 
-    def _read(self, source: Any, name: str, layers: Layers) -> StoredMesh:
+    def _read(self, source: Any, obj: Any, layers: Layers) -> StoredMesh:
         digest, notices = _digest(source) if self._compares else b"", Notices()
         earlier = self._by_digest.pop(digest, None)
         if earlier is None or len(earlier.notices):
             self.meshes_read += 1
-            return StoredMesh(read_mesh(source, name, notices), set(), digest, notices)
+            return StoredMesh(read_mesh(source, obj.name, notices), set(), digest, notices)
         self.meshes_compared += 1
         old = earlier.mesh
-        bare = replace(old, uv_maps={}, colors={}, tangents={}, marked_corners=None)
-        new = with_layers(bare, source, layers, name, notices)
+        bare = replace(
+            old, uv_maps={}, colors={}, tangents={}, vertex_values={}, marked_corners=None
+        )
+        new = with_layers(bare, source, layers, obj, notices)
         return StoredMesh(old if _same_layers(old, new) else new, set(), digest, notices, layers)
 
 
@@ -139,6 +142,7 @@ def _same_layers(one: Mesh, other: Mesh) -> bool:
         (one.uv_maps, other.uv_maps),
         (one.colors, other.colors),
         (one.tangents, other.tangents),
+        (one.vertex_values, other.vertex_values),
     )
     return np.array_equal(one.corner_marks(), other.corner_marks()) and all(
         a.keys() == b.keys() and all(np.array_equal(a[name], b[name]) for name in a)

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..core.base.indexing import gather
 from ..core.base.vectors import Array
-from ..core.maps.expressions import AttributeMap, TextureMap
 from ..core.scene.description import Material
 from ..core.scene.mesh import LARGEST_COORDINATE, Mesh, polygon_tangents, without_bad_vertices
 from . import compat
+from .arrays import read
+from .node_data import vertex_values
 from .notices import Notices, object_named
 
 # For each type of attribute that can stand for a colour: its field, and how many numbers it has
@@ -18,7 +19,8 @@ _COLOR_FIELDS = {
     "FLOAT_COLOR": ("color", 4),
     "BYTE_COLOR": ("color", 4),
     "FLOAT_VECTOR": ("vector", 3),
-    "FLOAT": ("value", 1),
+    "FLOAT2": ("vector", 2),
+    **dict.fromkeys(("FLOAT", "INT", "INT8", "BOOLEAN"), ("value", 1)),
 }
 _LARGEST_ATTRIBUTE = 1e9
 
@@ -31,29 +33,20 @@ class Layers:
     colors: frozenset[str] = frozenset()
     tangents: frozenset[str] = frozenset()
     marks: bool = False
+    vertex_values: frozenset[str] = frozenset()
 
     @staticmethod
-    def used_by(materials: tuple[Material, ...], marks: bool) -> "Layers":
-        leaves = [leaf for material in materials for leaf in material.maps.leaves()]
-        tangents = frozenset(m.maps.normal_uv_map for m in materials if m.maps.normal is not None)
-        return Layers(
-            tangents | {leaf.uv_map for leaf in leaves if isinstance(leaf, TextureMap)},
-            frozenset(leaf.name for leaf in leaves if isinstance(leaf, AttributeMap)),
-            tangents,
-            marks,
-        )
+    def used_by(material: Material, marks: bool) -> "Layers":
+        def names(what: str) -> frozenset[str]:
+            return frozenset(name for maps in material.all_maps() for name in maps.facts(what))
+
+        tangents = names("tangent")
+        return Layers(tangents | names("uv"), names("attribute"), tangents, marks, names("vertex"))
 
     def __or__(self, other: "Layers") -> "Layers":
         return Layers(
             *(a | b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
         )
-
-
-def read(collection: Any, field: str, dtype: type, width: int = 1) -> Array:
-    """(n,), or (width, n). `dtype` must be Blender's own, or it converts an item at a time."""
-    values: Array = np.empty(len(collection) * width, dtype)
-    collection.foreach_get(field, values)
-    return values if width == 1 else values.reshape(-1, width).T
 
 
 def read_mesh(source: Any, name: str, notices: Notices) -> Mesh:
@@ -92,8 +85,16 @@ def read_mesh(source: Any, name: str, notices: Notices) -> Mesh:
     return sound
 
 
-def with_layers(mesh: Mesh, source: Any, layers: Layers, name: str, notices: Notices) -> Mesh:
+def with_layers(mesh: Mesh, source: Any, layers: Layers, obj: Any, notices: Notices) -> Mesh:
     """`mesh` with those of `layers` that it lacks read from `source`."""
+    name, is_deformed = (
+        obj.name,
+        bool(obj.modifiers or getattr(obj.original.data, "shape_keys", None)),
+    )
+    by_vertex = mesh.vertex_values | {
+        key: _finite(vertex_values(key, source, mesh.positions, is_deformed))
+        for key in layers.vertex_values - mesh.vertex_values.keys()
+    }
     uv_maps, colors, tangents = dict(mesh.uv_maps), dict(mesh.colors), dict(mesh.tangents)
     for uv_name in sorted(layers.uv_maps - uv_maps.keys()):
         attribute = _uv_attribute(source, uv_name)
@@ -124,7 +125,8 @@ def with_layers(mesh: Mesh, source: Any, layers: Layers, name: str, notices: Not
             continue
         field, width = _COLOR_FIELDS[attribute.data_type]
         rgba = np.ones((4, len(attribute.data)), np.float32)
-        rgba[: max(3, width)] = read(attribute.data, field, np.float32, width)
+        rgba[2] = 0
+        rgba[: 3 if width == 1 else width] = read(attribute.data, field, np.float32, width)
         colors[color_name] = _at_corners(mesh, attribute.domain, rgba)
     for uv_name in (layers.tangents - tangents.keys()) & uv_maps.keys():
         tangents[uv_name] = _tangents(mesh, source, uv_name, uv_maps[uv_name])
@@ -132,7 +134,14 @@ def with_layers(mesh: Mesh, source: Any, layers: Layers, name: str, notices: Not
     if layers.marks and marks is None:
         corner_edge = read(source.attributes[".corner_edge"].data, "value", np.int32)
         marks = compat.marked_edges(source)[corner_edge]
-    return replace(mesh, uv_maps=uv_maps, colors=colors, tangents=tangents, marked_corners=marks)
+    return replace(
+        mesh,
+        uv_maps=uv_maps,
+        colors=colors,
+        tangents=tangents,
+        vertex_values=by_vertex,
+        marked_corners=marks,
+    )
 
 
 def default_color_name(source: Any) -> str:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
 from mathutils import Matrix
 
 from ..core.base.limits import check_triangles
-from ..core.base.vectors import Array, column
-from ..core.scene.description import Instances, Lamp, Material, Scene
+from ..core.base.vectors import Array
+from ..core.scene.description import Instances, Lamp, Material, Ray, Scene
 from ..core.scene.mesh import LARGEST_COORDINATE
 from . import audit, diagnosis
 from .images import ImageCache
@@ -18,9 +20,11 @@ from .lights import read_lamp
 from .materials import read_material
 from .mesh_store import Changes, MeshStore, StoredMesh
 from .meshes import Layers
+from .node_data import object_value
 from .notices import Notices, Subject, object_named
-from .settings import read_background, read_settings
+from .settings import read_settings
 from .visibility import Visibility, VisibilityReader
+from .worlds import with_world
 
 # For each type of object: the view layer's switch for it, the problem and the cure
 _CANNOT_DRAW = {
@@ -45,7 +49,8 @@ class _Copies:
     cached: StoredMesh
     materials: tuple[Material, ...]
     visibility: Visibility
-    pass_index: int
+    value_names: tuple[str, ...]
+    values: list[tuple[tuple[float, ...], ...]] = field(default_factory=list)  # for each copy
     matrices: list[Matrix] = field(default_factory=list)
     objects: list[str] = field(default_factory=list)
 
@@ -57,7 +62,7 @@ class SceneReader:
         self.images, self.meshes = images or ImageCache(), meshes or MeshStore()
         self.notices = Notices()
         self._depsgraph: Any = None
-        self._materials: dict[Any, Material] = {}
+        self._materials: dict[Any, tuple[Material, Layers, frozenset[str]]] = {}
 
     def leave_graph(self) -> None:
         self.meshes.leave_graph()
@@ -90,6 +95,7 @@ class SceneReader:
         lamps: list[tuple[Lamp, bool]] = []  # and whether the camera sees each
         batches: dict[tuple, _Copies] = {}
         known: dict[tuple, tuple[_Copies | None, str]] = {}
+        object_values: dict[tuple, tuple] = {}
         for instance in depsgraph.object_instances:
             obj, parent = instance.object, instance.parent
             kind = obj.type
@@ -119,15 +125,24 @@ class SceneReader:
             if copies is not None:
                 copies.matrices.append(instance.matrix_world.copy())
                 copies.objects.append(name)
+            if copies is not None and copies.value_names:
+                source = (instance.instance_object or obj, parent, copies.value_names)
+                if source not in object_values:
+                    object_values[source] = _values_of(copies, obj, parent or obj)
+                values = object_values[source]
+                if parent is not None and copies.value_names[-1] == "random":
+                    values = (*values[:-1], (instance.random_id % 2**32 / 0xFFFFFFFF,))
+                copies.values.append(values)
         instances = tuple(self._finished(copies) for copies in batches.values())
         sizes = {batch: batch.mesh.triangle_count * len(batch.matrices) for batch in instances}
         if sizes:
             check_triangles(sum(sizes.values()), max(sizes, key=sizes.__getitem__).name)
         for cached in self.meshes.end():
             self.notices.extend(cached.notices)
-        background = read_background(scene, layer, self.notices) if for_camera else None
         settings = read_settings(scene, layer)
-        found = Scene(instances, tuple(lamp for lamp, _ in lamps), settings, None, background)
+        found = Scene(instances, tuple(lamp for lamp, _ in lamps), settings)
+        rays = [Ray.CAMERA] * for_camera
+        found = with_world(found, scene, layer, rays, self.images, self.notices)
         if for_camera:
             diagnosis.check_lighting(found, Subject.of(scene), self.notices)
             audit.check_picture(scene, layer, self.notices)
@@ -150,6 +165,7 @@ class SceneReader:
         self.notices.extend(copies.cached.notices)
         copies.matrices.append(obj.matrix_world.copy())
         copies.objects.append(obj.name_full)
+        copies.values.append(_values_of(copies, obj, obj))
         return self._finished(copies)
 
     def _read_other(
@@ -175,20 +191,31 @@ class SceneReader:
         visibility = self._visibility.read(obj, owner)
         override = self._depsgraph.view_layer_eval.material_override
         slots = tuple(override or slot.material for slot in obj.material_slots) or (override,)
-        materials = tuple(visibility.applied_to(self._material(source)) for source in slots)
-        own = self._depsgraph.scene_eval.phong
-        layers = Layers.used_by(materials, own.use_outlines and own.use_outline_boundaries)
-        cached = self.meshes.get(obj, owner, layers | (extra or Layers()))
+        read = [self._material(source) for source in slots]
+        materials = tuple(visibility.applied_to(material) for material, _, _ in read)
+        layers = reduce(or_, (layers for _, layers, _ in read))
+        cached = self.meshes.get(obj, owner, layers | extra if extra else layers)
         if cached is None:
             return None
-        key = (id(cached), slots, visibility, obj.pass_index)
-        return batches.setdefault(key, _Copies(cached, materials, visibility, obj.pass_index))
+        key = (id(cached), slots, visibility)
+        if key not in batches:
+            names = sorted(
+                frozenset().union(*(names for _, _, names in read)),
+                key=lambda n: (n == "random", n),
+            )
+            batches[key] = _Copies(cached, materials, visibility, tuple(names))
+        return batches[key]
 
-    def _material(self, source: Any) -> Material:
+    def _material(self, source: Any) -> tuple[Material, Layers, frozenset[str]]:
+        """With what it needs of a mesh, and of an object."""
         if source not in self._materials:
             own = self._depsgraph.scene_eval.phong
-            shown = self.substitute(source)
-            self._materials[source] = read_material(shown, own, self.images, self.notices)
+            material = read_material(self.substitute(source), own, self.images, self.notices)
+            layers = Layers.used_by(material, own.use_outlines and own.use_outline_boundaries)
+            names = {name for maps in material.all_maps() for name in maps.facts("object")}
+            if self._depsgraph.view_layer_eval.use_pass_object_index:
+                names.add("pass_index")
+            self._materials[source] = material, layers, frozenset(names)
         return self._materials[source]
 
     def _finished(self, copies: _Copies) -> Instances:
@@ -205,7 +232,12 @@ class SceneReader:
             seen.is_visible,
             seen.casts_shadow,
             seen.shadowless_for,
-            {"pass_index": column([copies.pass_index])},
+            {
+                name: np.array(rows, np.float32)[sound].T
+                for name, rows in zip(
+                    copies.value_names, zip(*copies.values, strict=True), strict=False
+                )
+            },
         )
 
     def _are_sound(self, matrices: Array, names: list[str], extent: float = 1.0) -> Array:
@@ -216,3 +248,7 @@ class SceneReader:
                 "{} left out for a NaN or huge transform", object_named(names[index]), "reset it"
             )
         return sound
+
+
+def _values_of(copies: _Copies, obj: Any, owner: Any) -> tuple[tuple[float, ...], ...]:
+    return tuple(object_value(name, obj, owner) for name in copies.value_names)

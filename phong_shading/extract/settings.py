@@ -1,15 +1,11 @@
-"""`scene.phong` and the world, as the core wants them."""
+"""`scene.phong`, as the core wants it."""
 
 from typing import Any
 
 from ..core.base.color import ColorSpace
 from ..core.base.sampling import SAMPLE_COUNTS
 from ..core.maps import folding
-from ..core.maps.expressions import Constant
-from ..core.maps.texture import MISSING
 from ..core.scene.description import (
-    BLACK,
-    Color,
     Fog,
     FogMode,
     Mist,
@@ -18,9 +14,6 @@ from ..core.scene.description import (
     Shading,
     SpecularModel,
 )
-from . import compat
-from .node_shaders import NodeShaders
-from .notices import Notices
 
 _MIST_EXPONENTS = {"QUADRATIC": 2.0, "LINEAR": 1.0, "INVERSE_QUADRATIC": 0.5}
 
@@ -68,27 +61,3 @@ def read_settings(scene: Any, layer: Any) -> Settings:
         mist=Mist(mist.start, mist.depth, _MIST_EXPONENTS[mist.falloff]) if mist else Mist(),
         index_alpha=layer.pass_alpha_threshold,
     )
-
-
-def read_background(scene: Any, layer: Any, notices: Notices) -> Color | None:
-    """The colour behind everything, or None for transparent film."""
-    world = world_of(scene, layer)
-    if scene.render.film_transparent:
-        return None
-    seen_by = getattr(world, "cycles_visibility", None)
-    if world is None or not layer.use_sky or (seen_by and not seen_by.camera):
-        return BLACK
-    swatch = folding.color(world.color)
-    tree = compat.node_tree_in_use(world)
-    if tree is None:
-        return swatch.value
-    shaders = NodeShaders(lambda *_: MISSING, swatch)
-    look = shaders.surface(tree)
-    glow = look.emission if look is not None else swatch
-    if shaders.ignored or not isinstance(glow, Constant):
-        notices.add(
-            "World {} is more than a plain colour, so one colour stands in for it",
-            world,
-            "make it one",
-        )
-    return glow.value if isinstance(glow, Constant) else swatch.value

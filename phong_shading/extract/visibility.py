@@ -22,7 +22,7 @@ class Visibility:
             return material
         return replace(
             material,
-            is_holdout=self.is_holdout,
+            is_holdout=self.is_holdout or material.is_holdout,
             is_shadow_catcher=self.is_shadow_catcher,
             ignored_lamps=self.ignored_lamps,
         )

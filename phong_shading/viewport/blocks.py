@@ -83,11 +83,13 @@ def view_rows(scene: Scene, camera: Camera, emitter_count: int) -> list[tuple]:
     ]
 
 
-def draw_rows(material: Material, settings: Settings, first: int, is_mirrored: bool) -> list[tuple]:
+def draw_rows(
+    material: Material, settings: Settings, first: int, is_mirrored: bool, strength: float
+) -> list[tuple]:
     colors = material.ambient, material.diffuse, material.specular, material.emission
     highlight = material.toon.highlight if material.toon else 0
     numbers = material.shininess, material.alpha, material.alpha_cutoff or 0, highlight
     return [
         *((*settings.color_space.swatch(c)[:, 0], n) for c, n in zip(colors, numbers, strict=True)),
-        (first, -1 if is_mirrored else 1, material.maps.normal_strength, 0),
+        (first, -1 if is_mirrored else 1, strength, 0),
     ]

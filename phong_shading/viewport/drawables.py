@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..core.base.memo import Memo
-from ..core.maps.expressions import Constant, Map, MaterialMaps, Operation, Operator, TextureMap
-from ..core.maps.texture import Filter
+from ..core.maps.folding import value_of
+from ..core.maps.graph import Map, in_order
+from ..core.maps.material_maps import MaterialMaps
+from ..core.maps.nodes import arithmetic
 from ..core.model.lamp_samples import samples_of
 from ..core.model.toon import ramp_colors
 from ..core.scene.description import Instances, LampKind, Material, Scene, Settings, Shading, Toon
@@ -17,6 +19,8 @@ from . import blocks, buffers
 from .buffers import VertexLayout
 from .map_code import MapCode
 from .shaders import SurfaceVariant
+
+_KEEPING_BINARY = arithmetic.multiply, arithmetic.minimum, arithmetic.maximum, arithmetic.subtract
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,14 @@ class GpuScene:
                     count,
                     finish,
                     {
-                        "draw": get(_draw_block, material, settings, first, is_mirrored),
+                        "draw": get(
+                            _draw_block,
+                            material,
+                            settings,
+                            first,
+                            is_mirrored,
+                            finish.code.normal_strength,
+                        ),
                         **lamp_blocks,
                     },
                     textures | lamp_textures,
@@ -114,8 +125,10 @@ class _Slots:
         return buffers.triangle_batch(vertices, self.triangles[slot])
 
 
-def _draw_block(material: Material, settings: Settings, first: int, is_mirrored: bool) -> Any:
-    return blocks.uniform_block(blocks.draw_rows(material, settings, first, is_mirrored))
+def _draw_block(
+    material: Material, settings: Settings, first: int, is_mirrored: bool, strength: float
+) -> Any:
+    return blocks.uniform_block(blocks.draw_rows(material, settings, first, is_mirrored, strength))
 
 
 def _ramp_texture(toon: Toon, settings: Settings) -> Any:
@@ -125,11 +138,11 @@ def _ramp_texture(toon: Toon, settings: Settings) -> Any:
 def is_drawn_exactly(scene: Scene) -> bool:
     """Whether the GPU's colours are the render's, but for rays, outlines and anti-aliasing."""
     materials = [material for batch in scene.instances for material in batch.materials]
-    samplers = [x.sampler for m in materials for x in m.maps.leaves() if isinstance(x, TextureMap)]
+    space = scene.settings.color_space
     return (
         all(m.is_opaque and not (m.is_shadow_catcher or m.ignored_lamps) for m in materials)
-        and not any(s.texture.tiles or s.filter is Filter.CUBIC for s in samplers)
-        and not any(lamp.least_distance for lamp in scene.lamps)
+        and all(MapCode(maps, space).is_exact for maps in {m.maps for m in materials})
+        and not (scene.world or any(lamp.least_distance for lamp in scene.lamps))
     )
 
 
@@ -164,7 +177,7 @@ def _finish(material: Material, settings: Settings) -> Finish:
         FLAT=is_flat,
         TOON=toon,
         COLOR_MAPS=maps.colors_anything,
-        NORMAL_MAP=maps.normal,
+        NORMAL_MAP=code.tangents is not None,
         SEE_THROUGH=not material.is_opaque,
         CUTOUT=material.alpha_cutoff is not None,
     )
@@ -183,7 +196,7 @@ def _finish(material: Material, settings: Settings) -> Finish:
         ("VERTEX" if settings.use_flat_corner else "FACE") if is_flat else "",
         tuple(code.uv_maps),
         tuple(code.colors),
-        None if maps.normal is None else maps.normal_uv_map,
+        code.tangents,
     )
     is_cutout = material.alpha_cutoff is not None or (
         material.alpha >= 1 and _is_binary(maps.alpha)
@@ -193,11 +206,12 @@ def _finish(material: Material, settings: Settings) -> Finish:
 
 def _is_binary(alpha: Map | None) -> bool:
     """Whether it can only be 0 or 1, as an imported cut-out's is."""
-    if isinstance(alpha, Operation):
-        if alpha.operator in (Operator.LESS_THAN, Operator.GREATER_THAN):
-            return True
-        is_closed = alpha.operator in (Operator.MULTIPLY, Operator.MINIMUM, Operator.MAXIMUM)
-        return (is_closed or alpha.operator is Operator.SUBTRACT) and all(
-            _is_binary(side) for side in (alpha.left, alpha.right)
-        )
-    return alpha is None or (isinstance(alpha, Constant) and alpha.value[0] in (0, 1))
+    if alpha is None:
+        return True
+    steps = in_order([alpha], lambda step: step.operation in _KEEPING_BINARY)
+    return all(
+        step.operation in (*_KEEPING_BINARY, arithmetic.less_than, arithmetic.greater_than)
+        or step.settings == ("ROUND",)
+        or value_of(step) in ((0, 0, 0), (1, 1, 1))
+        for step in steps
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import gpu
@@ -10,10 +11,12 @@ import numpy as np
 
 from ..core.base.color import ColorSpace
 from ..core.base.memo import Memo
-from ..core.scene.description import Camera, Scene
+from ..core.maps.graph import Map
+from ..core.scene.description import Camera, Ray, Scene
 from . import blocks, shaders
 from .buffers import vertex_buffer
 from .drawables import Drawable, GpuScene, switched_on
+from .map_code import mean_of
 
 # See-through surfaces are peeled off one depth at a time, front to back, up to this many.
 PEELED_LAYERS = 8
@@ -152,10 +155,17 @@ def _surface_for(role: str, size: tuple[int, int], storage: str) -> _Surface:
     return _Surface(size, storage)
 
 
+@lru_cache(maxsize=1)
+def _mean_color(world: Map) -> list[float]:
+    return mean_of(world).tolist()
+
+
 def _background(scene: Scene) -> tuple[float, ...]:
     if scene.background is None:
         return 0.0, 0.0, 0.0, 0.0
-    return *scene.settings.color_space.swatch(scene.background)[:, 0].tolist(), 1.0
+    world = scene.world.get(Ray.CAMERA)
+    color = _mean_color(world.emission) if world and world.emission else scene.background
+    return *scene.settings.color_space.swatch(color)[:, 0].tolist(), 1.0
 
 
 def _bind(bind: Callable[[str, Any], None], resources: dict[str, Any]) -> None:

@@ -1,32 +1,40 @@
-"""A material's map expressions as GLSL: the counterpart of `core.maps.MapReader`."""
+"""A material's maps as GLSL.
+
+Only images, paint and plain arithmetic are written here. Any other step is stood in for by its
+mean, until the view rests and the render's own picture takes over.
+"""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ..core.base.color import ColorSpace
-from ..core.maps.expressions import (
-    AttributeMap,
-    Constant,
-    Map,
-    MaterialMaps,
-    Operation,
-    Operator,
-    Scalar,
-    TextureMap,
-)
-from ..core.maps.texture import Texture
+from ..core.base.vectors import Array, column, normalize
+from ..core.maps.folding import value_of
+from ..core.maps.graph import Map, Nudge, Operation, Program, constant, given, in_order
+from ..core.maps.material_maps import MaterialMaps
+from ..core.maps.nodes import arithmetic, colors, imaging, vectors
+from ..core.maps.rewrites import is_footprint
+from ..core.maps.texture import Filter, Texture
+from ..core.surface.facts import DirectionFacts
 
-_COLOR_MAPS = ("diffuse", "specular", "emission")
-_OPERATORS = {
-    Operator.ADD: "{} + {}",
-    Operator.SUBTRACT: "{} - {}",
-    Operator.MULTIPLY: "{} * {}",
-    Operator.DIVIDE: "divide_map({}, {})",
-    Operator.POWER: "power_map({}, {})",
-    Operator.MINIMUM: "min({}, {})",
-    Operator.MAXIMUM: "max({}, {})",
-    Operator.LESS_THAN: "vec3(lessThan({}, {}))",
-    Operator.GREATER_THAN: "vec3(greaterThan({}, {}))",
+_DRAWN = ("diffuse", "specular", "emission", "shininess", "alpha")
+_FORMULAS: dict[Operation, str] = {
+    arithmetic.add: "{} + {}",
+    arithmetic.subtract: "{} - {}",
+    arithmetic.multiply: "{} * {}",
+    arithmetic.divide: "divide_map({}, {})",
+    arithmetic.power: "power_map({}, {})",
+    arithmetic.minimum: "min({}, {})",
+    arithmetic.maximum: "max({}, {})",
+    arithmetic.less_than: "vec3(lessThan({}, {}))",
+    arithmetic.greater_than: "vec3(greaterThan({}, {}))",
+    colors.as_color: "{}",
+    colors.encode: "to_srgb({})",
 }
+_MOST_STEPS = 200
+_SAMPLES = 256
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,51 @@ class Upload:
     mip_space: ColorSpace | None
 
 
+class _Anywhere(DirectionFacts):
+    """Points strewn about, for taking a mean."""
+
+    def __init__(self) -> None:
+        self._places = np.random.default_rng(0).random((3, _SAMPLES), np.float32)
+        super().__init__(normalize(self._places - np.float32(0.5)))
+
+    def read(self, what: str, nudge: Nudge | None, *arguments: Any) -> Array:
+        if what in ("vertex", "object"):
+            return np.resize(self._places, (arguments[1], _SAMPLES))
+        if what == "incoming":
+            return column([0, 0, 1])
+        if what == "lit":
+            return arguments[0] * self._places[0]
+        return (
+            self._places if what in ("uv", "attribute") else super().read(what, nudge, *arguments)
+        )
+
+
+def mean_of(value: Map) -> Array:
+    """Three numbers."""
+    return np.resize(Program([value]).run(_Anywhere())[0].mean(1), 3)
+
+
+def _is_written(step: Map) -> bool:
+    operation = step.operation
+    if operation is given:
+        return step.settings[0] in ("uv", "attribute") and step.settings[1] is None
+    if operation is imaging.image:
+        return all(s.operation is imaging.image or _is_written(s) for s in _through(step.inputs[0]))
+    if operation is vectors.rows:
+        return sum(step.settings) <= 3 and _is_written_source(step.inputs[0])
+    if operation is arithmetic.other:
+        return step.settings == ("ROUND",)
+    return operation in (*_FORMULAS, constant, vectors.weighed, vectors.affine)
+
+
+def _is_written_source(step: Map) -> bool:
+    return step.operation is not vectors.rows and _is_written(step)
+
+
+def _through(place: Map) -> list[Map]:
+    return in_order([place], lambda step: step.operation is not imaging.image)
+
+
 class MapCode:
     """`statements` define `diffuse_map`, `alpha_map` and so on; the lists say what they read."""
 
@@ -45,46 +98,66 @@ class MapCode:
         self.uploads: list[Upload] = []
         self.uv_maps: list[str] = []
         self.colors: list[tuple[str, ColorSpace]] = []
-        self._names: dict[tuple[Map, ColorSpace, bool], str] = {}
-        for name in (*_COLOR_MAPS, "shininess", "alpha", "normal"):
-            expression, value = getattr(maps, name), "vec3(1.0)"
-            if expression is not None:
-                own_space = space if name in _COLOR_MAPS else ColorSpace.LINEAR
-                value = self._name_of(expression, own_space, use_mipmaps=name != "alpha")
+        self.tangents: str | None = None
+        self.normal_strength = 1.0
+        outputs = {name: maps.in_space(name, space) for name in _DRAWN if getattr(maps, name)}
+        normal = maps.normal
+        if (
+            normal is not None
+            and normal.operation is vectors.tangent_normal
+            and value_of(normal.inputs[1])
+        ):
+            outputs["normal"], self.tangents = normal.inputs[0], normal.inputs[3].settings[2]
+            self.normal_strength = normal.inputs[1].settings[0][0]
+        self.is_exact = outputs.keys() == maps.named().keys()
+        self._names: dict[Map, str] = {}
+        steps = in_order(outputs.values(), _is_written)
+        is_short = len(steps) <= _MOST_STEPS
+        for step in steps if is_short else outputs.values():
+            if not is_footprint(step):
+                self._write(step, is_short and _is_written(step))
+        for name in (*_DRAWN, "normal"):
+            value = self._names[outputs[name]] if name in outputs else "vec3(1.0)"
             self.statements.append(f"vec3 {name}_map = {value};")
 
-    def _name_of(self, expression: Map, space: ColorSpace, use_mipmaps: bool) -> str:
-        key = (expression, space, use_mipmaps)
-        if key not in self._names:
-            code = self._code(expression, space, use_mipmaps)
-            self._names[key] = f"value_{len(self._names)}"
-            self.statements.append(f"vec3 {self._names[key]} = {code};")
-        return self._names[key]
+    def _write(self, step: Map, is_written: bool) -> None:
+        code = self._code(step) if is_written else _vec3(mean_of(step))
+        self.is_exact &= is_written
+        self._names[step] = name = f"value_{len(self.statements)}"
+        self.statements.append(f"vec3 {name} = {code};")
 
-    def _code(self, expression: Map, space: ColorSpace, use_mipmaps: bool) -> str:
-        match expression:
-            case Constant(value, is_color):
-                return _vec3(space.swatch(value)[:, 0] if is_color else value)
-            case TextureMap():
-                return self._texture(expression, space, use_mipmaps)
-            case AttributeMap(name, reads_alpha):
-                number = _place_in(self.colors, (name, space))
-                return f"out_color_{number}.{'aaa' if reads_alpha else 'rgb'} * unweight"
-            case Scalar(source, weights):
-                linear = self._name_of(source, ColorSpace.LINEAR, use_mipmaps)
-                return f"vec3(dot({linear}, {_vec3(weights)}))"
-            case Operation(operator, left, right):
-                operands = (self._name_of(side, space, use_mipmaps) for side in (left, right))
-                return _OPERATORS[operator].format(*operands)
+    def _code(self, step: Map) -> str:
+        operation, settings = step.operation, step.settings
+        inputs = [self._names.get(source, "") for source in step.inputs]
+        if operation is constant:
+            return _vec3(value_of(step))
+        if operation is given and settings[0] == "uv":
+            return f"vec3(out_uv_{_place_in(self.uv_maps, settings[2])} * unweight, 0.0)"
+        if operation is given:
+            number = _place_in(self.colors, (settings[2], settings[4]))
+            return f"out_color_{number}.{'aaa' if settings[3] else 'rgb'} * unweight"
+        if operation is imaging.image:
+            return self._texture(step, f"{inputs[0]}.xy")
+        if operation is vectors.weighed:
+            return f"vec3(dot({inputs[0]}, {_vec3(settings[0])}))"
+        if operation is vectors.rows:
+            return f"{inputs[0]}.{'xyz'[settings[0]] * 3}" if settings[1] == 1 else inputs[0]
+        if operation is vectors.affine:
+            rows = (f"dot({inputs[0]}, {_vec3(row)}) + {row[3]:.8e}" for row in settings[0])
+            return f"vec3({', '.join(rows)})"
+        if operation is arithmetic.other:
+            return f"floor({inputs[0]} + 0.5)"
+        return _FORMULAS[operation].format(*inputs)
 
-    def _texture(self, expression: TextureMap, space: ColorSpace, use_mipmaps: bool) -> str:
-        sampler, texture = expression.sampler, expression.sampler.texture
-        has_mips = use_mipmaps and sampler.filter.uses_mipmaps
+    def _texture(self, step: Map, uv: str) -> str:
+        sampler, is_encoded = step.settings
+        texture, has_mips = sampler.texture, len(step.inputs) > 1
+        self.is_exact &= not (texture.tiles or sampler.filter is Filter.CUBIC)
+        self.is_exact &= not has_mips or step.inputs[1].operation is given
+        space = ColorSpace.DISPLAY if is_encoded else ColorSpace.LINEAR
         image = f"image_{_place_in(self.uploads, Upload(texture, space if has_mips else None))}"
-        place = f"vec3(out_uv_{_place_in(self.uv_maps, expression.uv_map)} * unweight, 1.0)"
-        uv = "vec2({}, {})".format(*(f"dot({place}, {_vec3(row)})" for row in expression.transform))
         size = "ivec2({}, {})".format(*texture.size)
-        ending = f"WRAP_{sampler.wrap.name}, {(space is ColorSpace.DISPLAY) - texture.is_srgb}"
+        ending = f"WRAP_{sampler.wrap.name}, {is_encoded - texture.is_srgb}"
         if has_mips:
             call = f"mipmapped({image}, {size}, {texture.level_count - 1}, {uv}, q, {ending})"
         else:

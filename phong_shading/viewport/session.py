@@ -54,7 +54,7 @@ class ViewportSession:
         self._pixels: Array | None = None  # finished, and not yet on the GPU
         self._job_is_for = self._picture_is_for = (-1, False)  # (changes, is a draft)
         self._picture: Any = None
-        self._shown_progress = 0.0
+        self._shown_progress, self._is_exact = 0.0, False
         # The timer must not keep the session alive: its end is what frees the GPU's memory.
         this = weakref.ref(self)
         self._timer = lambda: session._tick() if (session := this()) else None
@@ -89,6 +89,7 @@ class ViewportSession:
             self._scene = self.reader.read(
                 depsgraph, lambda obj: obj.visible_in_viewport_get(space), for_camera=True
             )
+            self._is_exact = is_drawn_exactly(self._scene) and not uses_rays(self._scene)
         except EXPECTED as error:
             self._failure = message_for(error)
         self._note_change()
@@ -140,11 +141,7 @@ class ViewportSession:
             return False
         settings = self._scene.settings
         return bool(
-            self._gpu_failure
-            or uses_rays(settings)
-            or settings.outlines
-            or settings.samples > 1
-            or not is_drawn_exactly(self._scene)
+            self._gpu_failure or not self._is_exact or settings.outlines or settings.samples > 1
         )
 
     def _tick(self) -> float | None:

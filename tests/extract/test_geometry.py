@@ -139,7 +139,7 @@ def test_an_instanced_mesh_is_read_once(scene, build, copies):
     build()
     reader = SceneReader()
     found = with_render_depsgraph(bpy.context, reader.read)
-    assert reader.meshes_read == 1
+    assert reader.meshes.meshes_read == 1
     assert sum(len(batch.matrices) for batch in found.instances) >= copies
 
 

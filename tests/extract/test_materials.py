@@ -198,7 +198,7 @@ def test_a_roughness_map_sets_the_shininess_per_pixel(card):
 def test_unknown_nodes_warn_once_and_show_the_viewport_colour(scene, card):
     nodes = Tree()
     material = assign(
-        nodes.principled({"Base Color": nodes.node("TexChecker")}), diffuse_color=ORANGE
+        nodes.principled({"Base Color": nodes.node("Wavelength")}), diffuse_color=ORANGE
     )
     card.data.materials.append(material)
     primitive("plane", material, location=(9, 0, 0))
@@ -206,7 +206,7 @@ def test_unknown_nodes_warn_once_and_show_the_viewport_colour(scene, card):
     with blender.warnings() as said:
         assert blender.centre() == approx(ORANGE)
     assert len(said) == 1
-    assert "'Nodes'" in said[0] and "Checker Texture" in said[0]
+    assert "'Nodes'" in said[0] and "Wavelength" in said[0]
 
 
 def test_a_group_from_a_missing_library_shows_the_painted_colours(scene, card, tmp_path):

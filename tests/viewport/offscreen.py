@@ -13,7 +13,7 @@ import numpy as np
 
 from phong_shading.core.base.color import ColorSpace
 from phong_shading.core.maps import folding
-from phong_shading.core.maps.expressions import AttributeMap, MaterialMaps, Operator, TextureMap
+from phong_shading.core.maps.material_maps import MaterialMaps
 from phong_shading.core.maps.texture import Filter, Sampler, Texture, Wrap
 from phong_shading.core.scene.description import Fog, FogMode, Shading, SpecularModel, Toon
 from phong_shading.core.scene.mesh import polygon_tangents
@@ -33,8 +33,11 @@ DISPLAY = {"color_space": ColorSpace.DISPLAY}
 
 
 def texture(source=BYTES, texture_filter=Filter.BILINEAR, wrap=Wrap.REPEAT, **options):
-    return TextureMap(
-        Sampler(source, texture_filter, wrap, **options), "", ((0.5, 0.1, 0.2), (0, 0.4, 0.3))
+    return folding.image(
+        Sampler(source, texture_filter, wrap, **options),
+        folding.transformed(
+            folding.fact("uv", ""), np.array([(0.5, 0.1, 0, 0.2), (0, 0.4, 0, 0.3), (0, 0, 1, 0)])
+        ),
     )
 
 
@@ -101,7 +104,7 @@ def cases():
         yield f"{name} toon", scene({"toon": Toon(4, highlight=0.2)}, **own)
         yield (
             f"{name} maps",
-            mapped(own, diffuse=texture(), specular=texture(DATA), emission=AttributeMap()),
+            mapped(own, diffuse=texture(), specular=texture(DATA), emission=folding.attribute()),
         )
     for mode in (FogMode.LINEAR, FogMode.EXP, FogMode.EXP2):
         yield f"fog {mode.name}", scene(fog=Fog(mode, (0.5, 0.4, 0.1), 2, 9, 0.2))
@@ -111,17 +114,16 @@ def cases():
         yield f"filter {kind.name}", mapped(diffuse=texture(texture_filter=kind))
     yield "mip-maps", mapped(diffuse=texture(FINE, Filter.MIPMAP))
     yield "mip-maps display", mapped(DISPLAY, diffuse=texture(FINE, Filter.MIPMAP))
-    gloss = folding.operate(
-        Operator.POWER,
+    gloss = folding.power(
         folding.divide(folding.scalar(texture(DATA)), folding.number(0.4)),
         folding.number(2),
     )
     yield (
         "normal and shininess maps",
-        mapped(normal=texture(DATA), normal_strength=0.7, shininess=gloss),
+        mapped(normal=folding.normal_map(texture(DATA), folding.number(0.7)), shininess=gloss),
     )
     yield "toon ramp", scene({"toon": Toon(ramp=((0.1, 0, 0.2), (0.9, 0.5, 0.2), (1, 1, 1)))})
-    yield "unlit", mapped(DISPLAY, {"is_unlit": True}, diffuse=AttributeMap())
+    yield "unlit", mapped(DISPLAY, {"is_unlit": True}, diffuse=folding.attribute())
     yield "culling", scene({"culls_back_faces": True}, {"near": 3})
     yield "mirrored camera", scene({"culls_back_faces": True}, {"matrix": np.diag([-1.0, 1, 1, 1])})
     yield "blended", replace(scene({"alpha": 0.4}), background=None)

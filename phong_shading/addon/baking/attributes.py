@@ -11,7 +11,7 @@ from ...core.base.errors import PhongError
 from ...core.base.indexing import gather, sum_by
 from ...core.base.vectors import Array, column, dot
 from ...core.scene.mesh import Mesh
-from ...extract.meshes import read
+from ...extract.arrays import read
 
 _LONGEST_NAME = 63  # bytes
 _RESERVED = frozenset(

@@ -7,7 +7,7 @@ import bpy
 from ...core.base.errors import PhongError
 from ...extract import compat
 from ...extract.materials import MAP_NAMES
-from ...extract.node_graph import NodeGraph, Socket, Unsupported
+from ...extract.nodes.links import NodeGraph, Socket, Unsupported
 
 
 def baked_attribute(obj: Any) -> str:

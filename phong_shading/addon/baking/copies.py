@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.base.indexing import gather
 from ...core.base.vectors import Array, length
-from ...extract.meshes import read
+from ...extract.arrays import read
 from ...extract.notices import Notices
 from ..common.capture import with_render_depsgraph
 from ..common.restoring import temporarily

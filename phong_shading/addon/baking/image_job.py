@@ -10,7 +10,8 @@ from ...core.bake.texels import add_margin
 from ...core.base.color import ColorSpace, srgb_encode, to_bytes
 from ...core.base.errors import PhongError
 from ...core.base.limits import check_memory, check_texture
-from ...core.maps.expressions import Map, TextureMap
+from ...core.maps.graph import Map
+from ...core.maps.nodes import imaging
 from ...core.parallel.workers import Steps, Workers
 from ...extract import compat
 from ...extract.bvh import best_casting
@@ -71,9 +72,9 @@ class ImageJob:
             )
         return image.size[0], image.size[1]
 
-    def _is_own_image(self, leaf: Map) -> bool:
-        is_color = isinstance(leaf, TextureMap) and not leaf.sampler.reads_alpha
-        return is_color and leaf.sampler.texture.name == self._name  # type: ignore[union-attr]
+    def _is_own_image(self, step: Map) -> bool:
+        is_color = step.operation is imaging.image and not step.settings[0].reads_alpha
+        return is_color and step.settings[0].texture.name == self._name
 
     def compute(self, workers: Workers) -> Steps[None]:
         LAST_BAKE.memo.sweep()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.base.indexing import expand_ranges
 from ...core.base.vectors import Array
-from ...extract.meshes import read
+from ...extract.arrays import read
 from ...extract.notices import Notices, object_named
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...core.bake.baker import Target
 from ...core.base.errors import PhongError
-from ...core.maps.expressions import Map
 from ...core.maps.folding import ONE
+from ...core.maps.graph import Map
 from ...core.scene.description import Instances, Scene
+from ...extract.arrays import read
 from ...extract.cameras import read_viewer
 from ...extract.diagnosis import check_lighting
-from ...extract.meshes import Layers, read
+from ...extract.meshes import Layers
 from ...extract.notices import Notices, Subject
 from ...extract.scene import SceneReader
 from ..common.caches import LAST_BAKE
@@ -133,7 +134,7 @@ def _has_base_topology(obj: Any, instances: Instances | None) -> bool:
 def with_white_for(target: Target, is_being_written: Callable[[Map], bool]) -> Target:
     """Where a material reads what the bake writes, it reads white: else light would pile up."""
     materials = tuple(
-        replace(m, maps=m.maps.rewritten(lambda leaf: ONE if is_being_written(leaf) else leaf))
-        for m in target.instances.materials
+        material.rewritten(lambda step: ONE if is_being_written(step) else step)
+        for material in target.instances.materials
     )
     return replace(target, instances=replace(target.instances, materials=materials))

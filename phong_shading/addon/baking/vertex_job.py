@@ -10,11 +10,13 @@ from ...core.bake.baker import Baker, Content
 from ...core.bake.coarseness import coarse_faces
 from ...core.base.errors import PhongError
 from ...core.base.vectors import Array
-from ...core.maps.expressions import AttributeMap
+from ...core.maps.folding import attribute
+from ...core.maps.graph import Map
 from ...core.parallel.workers import Steps, Workers
 from ...core.scene.description import Shading
+from ...extract.arrays import read
 from ...extract.bvh import best_casting
-from ...extract.meshes import Layers, default_color_name, read
+from ...extract.meshes import Layers, default_color_name
 from ...extract.notices import Notices, listed, object_named
 from ..common.caches import LAST_BAKE
 from . import attributes, copies
@@ -45,9 +47,9 @@ class VertexJob:
         self._colors: list[Array] = []
         self._coarse: list[str] = []
 
-    def _own_attribute(self, data: Any) -> list[AttributeMap]:
+    def _own_attribute(self, data: Any) -> list[Map]:
         is_default = default_color_name(data) in ("", self._name)
-        return [AttributeMap(name) for name in ((self._name, "") if is_default else (self._name,))]
+        return [attribute(name) for name in ((self._name, "") if is_default else (self._name,))]
 
     def _bakeable(self, objects: list[Any], skipped: Notices) -> list[Any]:
         request = self._request
@@ -118,8 +120,8 @@ class VertexJob:
                 obj.data = obj.data.copy()
                 made_single.append(obj.name)
             # A material that reads the default attribute must go on reading the same one.
-            leaves = [leaf for m in target.instances.materials for leaf in m.maps.leaves()]
-            attributes.write(obj.data, self._name, layout, values, AttributeMap("") not in leaves)
+            steps = [step for m in target.instances.materials for step in m.maps.steps]
+            attributes.write(obj.data, self._name, layout, values, attribute() not in steps)
             obj.data.phong.baked_attribute = self._name
             obj.data.phong.baked_source = self._request.source * (self._request.blend != "REPLACE")
             obj.data.phong.baked_content = self._options.content.name

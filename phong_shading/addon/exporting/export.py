@@ -12,8 +12,9 @@ import numpy as np
 
 from ...core.base.color import ColorSpace
 from ...core.base.errors import PhongError, last_line
+from ...extract.arrays import read
 from ...extract.materials import painted_attribute
-from ...extract.meshes import default_color_name, read, read_mesh
+from ...extract.meshes import default_color_name, read_mesh
 from ...extract.notices import Notices
 from ..baking.attributes import Layout, corner_colors, write
 from ..baking.baked_materials import baked_attribute, own_material, use_baked_materials

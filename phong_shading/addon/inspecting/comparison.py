@@ -14,6 +14,7 @@ from ...core.scene.description import (
     Camera,
     Instances,
     Material,
+    Ray,
     Scene,
     Settings,
     Shading,
@@ -58,7 +59,15 @@ def _terms(context: Any, scene: Scene) -> dict[str, Array]:
     if any(material.is_unlit or any(material.emission) for material in materials):
         terms["+ Emission"] = Pass.EMISSION
     background = None if scene.background is None else BLACK
-    passes = render_passes(context, replace(scene, background=background), *terms.values())
+    passes = render_passes(
+        context,
+        replace(
+            scene,
+            background=background,
+            world={r: w for r, w in scene.world.items() if r is not Ray.CAMERA},
+        ),
+        *terms.values(),
+    )
     result = passes[Pass.COMBINED]
     panels = {label: np.dstack([passes[name], result[..., 3]]) for label, name in terms.items()}
     return {**panels, "= Result": result}

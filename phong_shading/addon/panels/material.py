@@ -50,7 +50,9 @@ class PHONG_PT_material_maps(_MaterialPanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         own = context.material.phong
-        self.layout.label(text="Empty slots follow the material's nodes")
+        self.column().prop(own, "use_node_maps")
+        if own.use_node_maps:
+            self.layout.label(text="Empty slots follow the nodes")
         for name in MAP_NAMES:
             slot, column = getattr(own, f"{name}_map"), self.column()
             column.template_ID(slot, "image", open="image.open", text=name.title())
@@ -93,6 +95,9 @@ class PHONG_PT_material_settings(_MaterialPanel, bpy.types.Panel):
         if own.alpha_mode == "CUTOUT":
             column.prop(own, "alpha_cutoff")
         column.prop(context.material, "use_backface_culling", text="Backface Culling")
+        column.prop(context.material, "pass_index")
+        if context.material.displacement_method != "BUMP":
+            column.prop(context.material, "displacement_method", text="Displacement")
 
 
 CLASSES = (

@@ -207,6 +207,12 @@ class PHONG_PG_material(bpy.types.PropertyGroup):
         soft_max=1.0,
         subtype="FACTOR",
     )
+    use_node_maps: BoolProperty(
+        name="Node Maps",
+        description="Follow what varies in the material's nodes. If off, such inputs count as "
+        "unlinked, and nodes give no warnings",
+        default=True,
+    )
     diffuse_map: _map("Diffuse", "Multiplies the ambient and diffuse colours")
     specular_map: _map("Specular", "Multiplies the specular colour")
     emission_map: _map("Emission", "Multiplies the emitted colour")

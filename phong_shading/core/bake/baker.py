@@ -9,18 +9,19 @@ import numpy as np
 from ..base.errors import PhongError
 from ..base.indexing import chunks, compact, gather, groups, joined
 from ..base.vectors import Array
-from ..maps.expressions import MapReader, MaterialMaps
 from ..model.lighting import Light
 from ..parallel.workers import Steps, Workers
 from ..rays.hierarchy import Casting
 from ..rays.lit_places import CornerSites
 from ..rays.tracer import Tracer
-from ..scene.description import BLACK, WHITE, Instances, Material, Scene, Shading
+from ..scene.description import BLACK, WHITE, Instances, Material, Ray, Scene, Shading
 from ..scene.pool import Pool, Triangles
+from ..shading.painting import Painter, Values
+from ..shading.patch import Patch
 from ..shading.preparation import mesh_for_shading, seconds_per_point, uses_rays
 from ..shading.shader import Shader
 from ..surface.material_table import MaterialTable, Technique, technique_of
-from ..surface.points import CornerInputs, Surface
+from ..surface.points import CornerSurface, Surface
 from .texels import TexelLayout, Texels
 
 _SITES_AT_ONCE = 1 << 14
@@ -66,13 +67,13 @@ class Baker:
         self.scene = replace(scene, settings=settings)
         self.options, self.workers, self._casting = options, workers, casting
         self._tracer = None
-        if uses_rays(settings):
+        if uses_rays(self.scene):
             self._tracer = self._trace(Pool(scene.instances, casting.memo))
             if casting.needs_blender:
                 workers.stay_here()
 
     def _trace(self, pool: Pool, origin: Array | None = None) -> Tracer:
-        material_table = MaterialTable(pool.materials, self.scene.settings)
+        material_table = MaterialTable(pool.materials, self.scene.settings, None, Ray.SHADOW)
         return Tracer.build(pool, material_table, self._casting, origin)
 
     def shader_for(self, target: Target, smooth: Shading) -> Shader:
@@ -91,12 +92,17 @@ class Baker:
         options = self.options
         is_flat = options.use_flat or material.shading is Shading.FLAT
         material = replace(material, shading=Shading.FLAT if is_flat else smooth, is_holdout=False)
+        material = replace(material, maps=replace(material.maps, boost=None))
         if options.content is Content.AO:
             return Material(ambient=WHITE, diffuse=BLACK, shading=material.shading)
         if not options.use_specular:
-            material = replace(material, specular=BLACK)
+            material = replace(
+                material,
+                specular=BLACK,
+                maps=replace(material.maps, coat=None, mirror=None, glass=None),
+            )
         if options.content is Content.LIGHT:
-            maps: MaterialMaps = replace(material.maps, diffuse=None, emission=None)
+            maps = replace(material.maps, diffuse=None, emission=None, translucent=None)
             return replace(material, ambient=WHITE, diffuse=WHITE, emission=BLACK, maps=maps)
         return material
 
@@ -118,9 +124,11 @@ class Baker:
         pool = shader.pool
         technique = technique_of(pool.materials[number], shader.settings)
         material = shader.material_table.coefficients(np.array([number]))
-        reader = MapReader(CornerInputs(pool, corner))
+        painter, values = Painter(shader.settings), {}
+        if technique.maps.named() and pool.triangles.size:
+            values = yield from self._map_values(shader, technique, corner)
         if technique.is_unlit:
-            return shader.unlit(technique, material, reader).color
+            return painter.unlit(technique, material, values).color
         if technique.shading is Shading.FLAT:
             elements, site = compact(pool.meshes[0].corner_face[corner], len(pool.face_slot))
         else:
@@ -132,7 +140,17 @@ class Baker:
         def spread(values: Array) -> Array:
             return values if values.shape[1] == 1 else gather(values, site)
 
-        return shader.paint_between(technique, light, material, spread, material, reader).color
+        return painter.paint_between(technique, light, material, spread, material, values).color
+
+    def _map_values(self, shader: Shader, technique: Technique, corner: Array) -> Steps[Values]:
+        pool = shader.pool
+        place = np.zeros(len(pool.corner_vertex), np.int32)  # of each corner in `triangles`
+        place[pool.triangles.ravel()] = np.arange(pool.triangles.size)
+        parts = list(chunks(len(corner), _SITES_AT_ONCE))
+        self.workers.expect(len(corner) * seconds_per_point(self.scene))
+        read = partial(_values_at, shader, technique, place[corner])
+        found = yield from self.workers.map(read, parts, is_set_up=True)
+        return joined([(part.stop - part.start, v) for part, v in zip(parts, found, strict=True)])
 
     def _light(
         self, shader: Shader, technique: Technique, elements: Array, shininess: Array
@@ -175,6 +193,13 @@ def _light_at(
     else:
         sites = CornerSites(shader.neighbours, instance, some, side)
     return shader.light_at_sites(technique, sites, shininess)
+
+
+def _values_at(shader: Shader, technique: Technique, places: Array, part: slice) -> Values:
+    which, triangle = np.divmod(places[part], shader.pool.triangles.shape[1])
+    surface = CornerSurface(Triangles(shader.pool, np.zeros(len(which), np.intp), triangle), which)
+    nowhere = np.zeros(len(which))
+    return Patch(shader, technique, surface, nowhere, nowhere).values()
 
 
 def _paint(shader: Shader, texels: Texels) -> tuple[Array, Array]:

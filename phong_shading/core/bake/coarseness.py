@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.indexing import chunks, gather
 from ..base.vectors import Array, cross, dot, length
-from ..maps.expressions import MaterialMaps
+from ..maps.material_maps import MaterialMaps
 from ..scene.description import Shading
 from ..scene.pool import Triangles
 from ..shading.shader import Shader

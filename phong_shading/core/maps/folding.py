@@ -1,23 +1,22 @@
-"""Building map expressions, with whatever is constant worked out on the way."""
+"""Building maps, with whatever is constant worked out on the way."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from math import isnan
 
 import numpy as np
 
-from ..base.color import LUMINANCE
+from ..base.color import LUMINANCE, ColorSpace
 from ..base.vectors import Array
-from .expressions import (
-    LARGEST_VALUE,
-    Constant,
-    Map,
-    Operation,
-    Operator,
-    Scalar,
-    Triple,
-    apply_operator,
-)
+from .graph import LARGEST_VALUE, Map, Operation, constant, given, made
+from .nodes import arithmetic, imaging, vectors
+from .rewrites import nudged
+from .texture import Sampler
+
+Triple = tuple[float, float, float]
+
+_FACTORING_DEPTH = 8
+_FOOTPRINT_NUDGE = 0.25
 
 
 def _finite(value: float) -> float:
@@ -28,78 +27,159 @@ def triple(values: Sequence[float] | Array) -> Triple:
     return _finite(values[0]), _finite(values[1]), _finite(values[2])
 
 
-def number(value: float) -> Constant:
-    return Constant((_finite(value),) * 3)
+def number(value: float) -> Map:
+    return made(constant, (), (_finite(value),), False)
 
 
-def color(values: Sequence[float]) -> Constant:
-    return Constant(triple(values), is_color=True)
+def color(values: Sequence[float]) -> Map:
+    return made(constant, (), triple(values), True)
+
+
+def vector(values: Sequence[float] | Array) -> Map:
+    return made(constant, (), triple(values), False)
 
 
 ZERO, ONE = number(0), number(1)
 
 
-def equals(expression: Map, value: float) -> bool:
-    return isinstance(expression, Constant) and expression.value == (value,) * 3
+def value_of(item: Map) -> Triple | None:
+    """If it is constant."""
+    return (item.settings[0] * 3)[:3] if item.operation is constant else None
 
 
-@lru_cache(maxsize=1024)
-def _folded(operator: Operator, left: Triple, right: Triple) -> Triple:
-    return triple(apply_operator(operator, np.array(left), np.array(right)).tolist())
+def equals(item: Map, value: float) -> bool:
+    return value_of(item) == (value,) * 3
 
 
-def operate(operator: Operator, left: Map, right: Map) -> Map:
-    if isinstance(left, Constant) and isinstance(right, Constant):
-        return Constant(_folded(operator, left.value, right.value), left.is_color or right.is_color)
-    for one, other in ((left, right), (right, left)):
-        if operator is Operator.MULTIPLY and equals(one, 0):
-            return ZERO
-        if equals(one, 1 if operator is Operator.MULTIPLY else 0) and operator in (
-            Operator.MULTIPLY,
-            Operator.ADD,
-        ):
-            return other
-    return Operation(operator, left, right)
+def fact(what: str, *settings: Hashable, inputs: Sequence[Map] = ()) -> Map:
+    return made(given, inputs, what, None, *settings)
+
+
+def attribute(name: str = "", reads_alpha: bool = False) -> Map:
+    """With no name, the default colour attribute."""
+    return fact("attribute", name, reads_alpha, ColorSpace.LINEAR)
+
+
+def call(operation: Operation, inputs: Sequence[Map], *settings: Hashable) -> Map:
+    if all(item.operation is constant for item in inputs):
+        return _folded(operation, tuple(inputs), settings)
+    return made(operation, inputs, *settings)
+
+
+@lru_cache(maxsize=4096)
+def _folded(operation: Operation, inputs: tuple[Map, ...], settings: tuple) -> Map:
+    kind = np.float64 if operation.__module__ == arithmetic.__name__ else np.float32
+    arrays = [np.array(item.settings[0], kind)[:, None] for item in inputs]
+    with np.errstate(all="ignore"):
+        values = tuple(map(_finite, operation(*arrays, *settings)[:, 0].tolist()))
+    return made(constant, (), values, len(values) == 3 and any(i.settings[1] for i in inputs))
 
 
 def add(left: Map, right: Map) -> Map:
-    return operate(Operator.ADD, left, right)
+    if equals(left, 0) or equals(right, 0):
+        return right if equals(left, 0) else left
+    return call(arithmetic.add, (left, right))
 
 
 def subtract(left: Map, right: Map) -> Map:
-    return operate(Operator.SUBTRACT, left, right)
+    return left if equals(right, 0) else call(arithmetic.subtract, (left, right))
 
 
 def multiply(left: Map, right: Map) -> Map:
-    return operate(Operator.MULTIPLY, left, right)
+    if value_of(left) is None or value_of(right) is None:
+        for one, other in ((left, right), (right, left)):
+            if equals(one, 0) or equals(one, 1):
+                return ZERO if equals(one, 0) else other
+    return call(arithmetic.multiply, (left, right))
 
 
 def divide(left: Map, right: Map) -> Map:
-    return operate(Operator.DIVIDE, left, right)
+    if equals(left, 0) or equals(right, 1):
+        return left
+    return call(arithmetic.divide, (left, right))
+
+
+def minimum(left: Map, right: Map) -> Map:
+    return call(arithmetic.minimum, (left, right))
+
+
+def maximum(left: Map, right: Map) -> Map:
+    return call(arithmetic.maximum, (left, right))
+
+
+def power(left: Map, right: Map) -> Map:
+    return call(arithmetic.power, (left, right))
 
 
 def clamp(value: Map, low: Map = ZERO, high: Map = ONE) -> Map:
-    return operate(Operator.MINIMUM, operate(Operator.MAXIMUM, value, low), high)
+    return minimum(maximum(value, low), high)
 
 
 def mix(first: Map, second: Map, factor: Map) -> Map:
-    if first == second:
+    if first is second:
         return first
     return add(multiply(first, subtract(ONE, factor)), multiply(second, factor))
 
 
 def scalar(source: Map, weights: Triple = LUMINANCE) -> Map:
-    if isinstance(source, Constant):
-        return number(float(np.dot(source.value, weights)))
-    return Scalar(source, weights)
+    """A weighted sum of the linear channels: their luminance, say."""
+    if (value := value_of(source)) is not None:
+        return number(float(np.dot(value, weights)))
+    return made(vectors.weighed, [source], weights)
 
 
-def factored(expression: Map) -> tuple[Triple, Map | None]:
-    """A constant, and what varies (if anything), whose product is `expression`."""
-    if isinstance(expression, Constant):
-        return expression.value, None
-    if not (isinstance(expression, Operation) and expression.operator is Operator.MULTIPLY):
-        return ONE.value, expression
-    (a, left), (b, right) = factored(expression.left), factored(expression.right)
+def rows(source: Map, start: int, count: int = 1) -> Map:
+    return call(vectors.rows, [source], start, count)
+
+
+def transformed(source: Map, matrix: Array) -> Map:
+    """By a (3 or 4, 4) matrix. Two in a row become one."""
+    whole = np.vstack([matrix[:3], [0, 0, 0, 1]])
+    if source.operation is vectors.affine:
+        source, whole = source.inputs[0], whole @ [*source.settings[0], (0, 0, 0, 1)]
+    if np.array_equal(whole, np.eye(4)):
+        return source
+    return call(vectors.affine, [source], tuple(tuple(map(_finite, row)) for row in whole[:3]))
+
+
+def image(sampler: Sampler, place: Map | None = None) -> Map:
+    """By default, through the default UV map."""
+    place = place or fact("uv", "")
+    if not sampler.filter.uses_mipmaps or value_of(place) is not None:
+        return made(imaging.image, [place], sampler, False)
+    is_moved = place.operation is vectors.affine
+    uv = place.inputs[0] if is_moved else place
+    size = sampler.texture.size
+    if uv.operation is given and uv.settings[0] == "uv":  # whose slopes are known exactly
+        footprint = fact(
+            "uv_footprint", uv.settings[2], size, place.settings[0] if is_moved else None
+        )
+    else:
+        beside = [nudged(place, (axis, _FOOTPRINT_NUDGE)) for axis in range(2)]
+        footprint = made(imaging.footprint, [place, *beside], size, _FOOTPRINT_NUDGE)
+    return made(imaging.image, [place, footprint], sampler, False)
+
+
+def bump(height: Map, normal: Map, strength: Map, distance: Map, width: float) -> Map:
+    """`width` is how far apart the heights are taken, in pixels."""
+    beside = [nudged(height, (axis, width)) for axis in range(2)]
+    if beside[0] is height or equals(strength, 0):
+        return normal
+    steps = [fact("step", axis, width) for axis in range(2)]
+    return made(vectors.bump, [height, *beside, *steps, normal, strength, distance])
+
+
+def normal_map(colors: Map, strength: Map, uv_map: str = "") -> Map:
+    """In tangent space."""
+    return made(vectors.tangent_normal, [colors, strength, fact("normal"), fact("tangent", uv_map)])
+
+
+def factored(item: Map, depth: int = _FACTORING_DEPTH) -> tuple[Triple, Map | None]:
+    """A constant, and what varies (if anything), whose product is `item`."""
+    if (value := value_of(item)) is not None:
+        return value, None
+    if item.operation is not arithmetic.multiply or not depth:
+        return (1.0, 1.0, 1.0), item
+    (a, left), (b, right) = (factored(side, depth - 1) for side in item.inputs)
     varying = multiply(left or ONE, right or ONE)
-    return triple(np.multiply(a, b).tolist()), None if isinstance(varying, Constant) else varying
+    return triple(np.multiply(a, b).tolist()), None if value_of(varying) else varying

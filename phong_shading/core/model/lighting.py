@@ -41,6 +41,9 @@ class Obstacles(Protocol):
     def shadow(self, source: LampSample, needed: Array) -> Array | None:
         """How much of it each point sees; any value where not `needed`. None is all."""
 
+    def hue(self, source: LampSample, seen: Array) -> Array | None:
+        """(3, n): the colour that glass gives to what `shadow` has let through. None is white."""
+
     def openness(self) -> Array | None:
         """Ambient occlusion: the open part of each point's hemisphere. None is all."""
 
@@ -170,16 +173,18 @@ def gather_light(
             reach = reach * is_facing
         if not (is_facing.any() and (source.lamp.kind is LampKind.POINT or reach.any())):
             continue
+        colors = source.diffuse, source.specular
         if obstacles is not None:
-            reach = shadows.apply(
-                source, reach, n_l, obstacles.shadow(source, matters(source, reach))
-            )
+            seen = obstacles.shadow(source, matters(source, reach))
+            reach = shadows.apply(source, reach, n_l, seen)
+            if seen is not None and (hue := obstacles.hue(source, seen)) is not None:
+                colors = source.diffuse * hue, source.specular * hue
         if source.lamp.kind is LampKind.SPOT and not source.lamp.spot_blend:
             shadows.add_step(source, reach > 0)
-        diffuse = _add_light(diffuse, source.diffuse, reach * n_l)
+        diffuse = _add_light(diffuse, colors[0], reach * n_l)
         if model is not None:
             highlight = function_of(model)(n_l, n_v, dot(to_lamp, points.view), shininess)
-            specular = _add_light(specular, source.specular, reach * highlight)
+            specular = _add_light(specular, colors[1], reach * highlight)
     openness = obstacles.openness() if obstacles is not None else None
     if openness is None:
         return Light(ambient, diffuse, specular, shadows.fraction(), steps=shadows.steps)
@@ -190,7 +195,7 @@ def gather_light(
 
 def _add_light(total: Array, color: Array, amount: Array) -> Array:
     """total + color·amount. While every lamp is grey, one channel does for all three."""
-    is_grey = color[0] == color[1] == color[2]
+    is_grey = color.shape[1] == 1 and color[0] == color[1] == color[2]
     light = amount[None] * color[0, 0] if is_grey else amount * color
     if light.shape[0] < total.shape[0] or light.shape[1] < total.shape[1]:
         return total + light

@@ -1,5 +1,6 @@
 """From the samples that won the depth test to the points that are shaded."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -20,9 +21,10 @@ class Fragments:
     x: Array  # float64, in the picture
     y: Array
     weight: Array | None  # None: each fills its pixel alone
+    hue: Array | None = None  # (3, n): of the tinted layers in front
 
     def __getitem__(self, index: Array | slice) -> "Fragments":
-        return Fragments(*(None if a is None else a[index] for a in vars(self).values()))  # type: ignore[arg-type]
+        return Fragments(*(None if a is None else a[..., index] for a in vars(self).values()))  # type: ignore[arg-type]
 
 
 def pixel_fragments(coverage: Coverage) -> list[Fragments]:
@@ -43,16 +45,21 @@ def pixel_fragments(coverage: Coverage) -> list[Fragments]:
 
 def sample_fragments(coverage: Coverage, pixels: Array) -> Fragments:
     """One fragment for each sample and layer of the given pixels."""
-    pixel, sample, triangle, weight = _samples_of(coverage, pixels)
+    pixel, sample, triangle, weight, *hue = _samples_of(coverage, pixels)
     shift = gather(pixel_samples(coverage.samples) - 0.5, sample)
-    return _shifted(coverage, pixel, triangle, shift, weight)
+    return _shifted(coverage, pixel, triangle, shift, weight, hue)
 
 
 def _shifted(
-    coverage: Coverage, pixel: Array, triangle: Array, shift: Array, weight: Array
+    coverage: Coverage,
+    pixel: Array,
+    triangle: Array,
+    shift: Array,
+    weight: Array,
+    hue: Sequence[Array] = (),
 ) -> Fragments:
     x, y = coverage.x[pixel] + shift[0], coverage.y[pixel] + shift[1]
-    return Fragments(pixel, triangle, x, y, weight)
+    return Fragments(pixel, triangle, x, y, weight, np.stack(hue) if hue else None)
 
 
 def _merge_opaque(coverage: Coverage, mixed: Array) -> Fragments:
@@ -76,23 +83,21 @@ def _merge_opaque(coverage: Coverage, mixed: Array) -> Fragments:
 
 
 def _merge_layered(coverage: Coverage, pixels: Array) -> Fragments:
-    pixel, sample, triangle, weight = _samples_of(coverage, pixels)
+    pixel, sample, triangle, weight, *hue = _samples_of(coverage, pixels)
     key = (triangle.astype(np.int64) << 32) | pixel  # long runs of one triangle shade fastest
     order = np.argsort(key, kind="stable")
     if coverage.samples == 1:
-        pixel = pixel[order]
-        return Fragments(
-            pixel, triangle[order], coverage.x[pixel], coverage.y[pixel], weight[order]
-        )
+        return _shifted(coverage, pixel, triangle, np.zeros((2, 1)), weight, hue)[order]
     starts = run_starts(key[order])
     shifts = gather(pixel_samples(coverage.samples) - 0.5, sample[order])
     shift = np.add.reduceat(shifts, starts, axis=1) / np.diff(starts, append=len(order))
-    first, weight = order[starts], np.add.reduceat(weight[order], starts)
-    return _shifted(coverage, pixel[first], triangle[first], shift, weight)
+    first, total = order[starts], np.add.reduceat(weight[order], starts)
+    hue = [np.add.reduceat((row * weight)[order], starts) / total for row in hue]
+    return _shifted(coverage, pixel[first], triangle[first], shift, total, hue)
 
 
 def _samples_of(coverage: Coverage, pixels: Array) -> tuple[Array, ...]:
-    """Pixel, sample number, triangle and weight of all that shows in `pixels`."""
+    """Pixel, sample number, triangle and weight of all that shows in `pixels`; then any hues."""
     samples, layers = coverage.samples, coverage.layers
     triangle = np.tile(coverage.centre[pixels], (samples, 1))
     weight = np.ones(triangle.shape, np.float32)
@@ -107,9 +112,14 @@ def _samples_of(coverage: Coverage, pixels: Array) -> tuple[Array, ...]:
         is_wanted = np.zeros(len(coverage.mixed), bool)
         is_wanted[mixed] = True
         sample, own = np.divmod(layers.place, len(coverage.mixed))
-        more = select(is_wanted[own], coverage.mixed[own], sample, layers.triangle, layers.weight)
+        more: tuple[Array, ...] = (coverage.mixed[own], sample, layers.triangle, layers.weight)
+        if layers.hue is not None and layers.last_hue is not None:
+            hue = np.ones((3, *triangle.shape), np.float32)
+            hue[:, :, among] = gather(layers.last_hue, mixed)
+            found, more = [*found, *hue.reshape(3, -1)], (*more, *layers.hue)
+        more = select(is_wanted[own], *more)
         found = [np.concatenate(pair) for pair in zip(found, more, strict=True)]
-    return select((found[2] >= 0) & (found[3] > 0), *found[:3], found[3] / samples)
+    return select((found[2] >= 0) & (found[3] > 0), *found[:3], found[3] / samples, *found[4:])
 
 
 @cache

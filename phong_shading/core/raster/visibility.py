@@ -34,6 +34,7 @@ class SeeThrough:
     triangles: Array  # a mask
     alpha_at: Callable[[Array, Array, Array], Array]  # (triangle, x, y)
     may_split: bool
+    hue_at: Callable[[Array, Array, Array], Array] | None = None  # where some are tinted
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class Layers:
     triangle: Array
     weight: Array
     clearness: Array  # (N, M): how much of the opaque sample shows through them
+    # With tinted layers, the colour of the way to each of these, (3, n), and to the rest, (3, N, M)
+    hue: Array | None = None
+    last_hue: Array | None = None
 
 
 class Coverage:
@@ -105,6 +109,14 @@ class Coverage:
             self.layers = _layers(buffer, Pieces(corners, clear, camera), see_through)
         self.front = DepthKeys.triangle(buffer.keys)
 
+    def background_hue(self) -> tuple[Array, Array] | None:
+        """The mixed pixels, and what tinted layers add to the background's share of each."""
+        layers = self.layers
+        if layers is None or layers.last_hue is None:
+            return None
+        shares = (layers.last_hue - 1) * (layers.clearness * (self.front < 0))
+        return self.mixed, shares.sum(1) / self.samples
+
     def sample_triangles(self) -> Array:
         """(N, height, width): the nearest opaque triangle at every sample."""
         triangles = np.tile(self.centre, (self.samples, 1))
@@ -163,10 +175,20 @@ def _layers(buffer: SampleBuffer, pieces: Pieces, see_through: SeeThrough) -> La
     clearness = np.ones(len(keys), np.float32)
     weight = np.zeros(len(place), np.float32)
     is_followed = np.append(place[1:] == place[:-1], False)
-    current = run_starts(place)
+    current, triangle = run_starts(place), DepthKeys.triangle(key)
+    hue = last_hue = None
+    if see_through.hue_at is not None:
+        own = see_through.hue_at(
+            triangle.astype(np.intp), x[place].astype(float), y[place].astype(float)
+        )
+        hue, last_hue = np.empty_like(own), np.ones((3, len(keys)), np.float32)
     while len(current):  # once for each depth of layering
         at = place[current]
         weight[current] = clearness[at] * alpha[current]
         clearness[at] -= weight[current]
+        if hue is not None and last_hue is not None:
+            hue[:, current] = last_hue[:, at]
+            last_hue[:, at] *= own[:, current]
         current = current[is_followed[current]] + 1
-    return Layers(place, DepthKeys.triangle(key), weight, clearness.reshape(buffer.keys.shape))
+    last_hue = None if last_hue is None else last_hue.reshape(3, *buffer.keys.shape)
+    return Layers(place, triangle, weight, clearness.reshape(buffer.keys.shape), hue, last_hue)

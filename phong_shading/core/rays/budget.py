@@ -132,6 +132,9 @@ class BudgetedShadows:
     def openness(self) -> Array | None:
         return self._starts.openness()
 
+    def hue(self, source: LampSample, seen: Array) -> Array | None:
+        return self._starts.hue(source, seen)
+
     def shadow(self, source: LampSample, needed: Array) -> Array | None:
         own = self._plan.lamps.get(source.lamp)
         if own is None or (own.most_rays == 1 and not self._plan.is_crowded):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -65,18 +66,37 @@ class RayStarts:
             seen[index] = some.cast(*some.aim(source, column([0, 0, 0])))
         return seen
 
-    def openness(self) -> Array | None:
-        """Cosine-weighted: points spread evenly on the disc are raised onto the hemisphere."""
-        settings = self.settings
-        if not settings.use_ao:
+    def hue(self, source: LampSample, seen: Array) -> Array | None:
+        """One ray to each lamp settles it, however soft the shadow."""
+        if not self.tracer.is_tinted:
             return None
+        if source.lamp not in self._hues:
+            dimmed = np.flatnonzero((seen < 1) & ((seen > 0) | (source.cell is not None)))
+            some = self[dimmed].toward(source.lamp)
+            aimed = some.aim(source, column(source.lamp.matrix[:3, 3:] - source.position))
+            self._hues[source.lamp] = hue = np.ones((3, len(seen)), np.float32)
+            hue[:, dimmed] = some.tracer.hue(Rays(some.start, *aimed))
+        return self._hues[source.lamp]
+
+    @cached_property
+    def _hues(self) -> dict[Lamp, Array]:
+        return {}
+
+    def openness(self) -> Array | None:
+        settings = self.settings
+        return (
+            self.open_share(settings.ao_distance, settings.ao_samples) if settings.use_ao else None
+        )
+
+    def open_share(self, reach: Array | float, samples: int) -> Array:
+        """Cosine-weighted: points spread evenly on the disc are raised onto the hemisphere."""
         across = self._disc(self.normal)
-        distance = np.full(self.start.shape[1], settings.ao_distance, np.float32)
+        distance = np.full(self.start.shape[1], reach, np.float32)
         total = np.zeros(len(distance), np.float32)
-        for x, y in sunflower(settings.ao_samples).T.tolist():
+        for x, y in sunflower(samples).T.tolist():
             direction = across(x, y) + self.normal * (1 - x * x - y * y) ** 0.5
             total += self.cast(normalize(direction), distance)
-        return total / settings.ao_samples
+        return total / samples
 
     def aim(self, source: LampSample, offset: Array) -> tuple[Array, Array]:
         """The direction and distance to a place `offset` from the lamp sample's centre."""
@@ -137,7 +157,13 @@ class RayStarts:
 
 
 def starts_on_surface(
-    tracer: Tracer, settings: Settings, surface: Surface, normal: Array, bias: Array, noise: Array
+    tracer: Tracer,
+    settings: Settings,
+    surface: Surface,
+    normal: Array,
+    bias: Array,
+    noise: Array,
+    is_behind: bool = False,
 ) -> RayStarts:
     """Ray starts for pixels or texels, whose (unmapped) shading normal is `normal`.
 
@@ -147,7 +173,9 @@ def starts_on_surface(
     """
     triangles = surface.triangles
     positions = [(p - tracer.origin).astype(np.float32) for p in triangles.positions]
-    side = np.where(surface.is_back & settings.use_two_sided, np.float32(-1), np.float32(1))
+    side = np.where(
+        (surface.is_back & settings.use_two_sided) ^ is_behind, np.float32(-1), np.float32(1)
+    )
     normals = [n * side for n in triangles.normals]
     plane_normal = triangles.plane_normal.astype(np.float32) * side
     clearance = plane_normal * bias[triangles.instance]

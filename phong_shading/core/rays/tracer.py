@@ -78,8 +78,13 @@ class Hits:
     def is_back(self) -> Array:
         return (self._solved[1] > 0) ^ self.triangles.pool.is_mirrored[self.triangles.instance]
 
+    def surface_of(self, some: Array | slice) -> Surface:
+        return self[some].surface()
+
     def surface(self) -> Surface:
-        return Surface(self.triangles, np.arange(len(self)), self._solved[0])
+        surface = Surface(self.triangles, np.arange(len(self)), self._solved[0])
+        surface.is_back, surface.view = self.is_back, -self.rays[self.ray].direction
+        return surface
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,14 @@ class _Casters:
 
     def alpha(self, hits: Hits) -> Array:
         owner = np.arange(len(hits))
-        return self.material_table.alpha(hits.triangles, owner, lambda at: hits[at].surface())
+        return self.material_table.alpha(hits.triangles, owner, hits.surface_of)
+
+    def hue(self, rays: Rays) -> Array:
+        hue = np.ones((3, len(rays.distance)), np.float32)
+        for hits in self.crossings(rays, lambda ray: ray >= 0):
+            owner = np.arange(len(hits))
+            hue[:, hits.ray] *= self.material_table.hue(hits.triangles, owner, hits.surface_of)
+        return hue
 
     @cached_property
     def _clearance(self) -> Array:
@@ -216,6 +228,14 @@ class Tracer:
             open_rays = np.flatnonzero(through)
             through[open_rays] *= casters.transmittance(rays[open_rays])
         return through
+
+    @cached_property
+    def is_tinted(self) -> bool:
+        return any(not c.is_opaque and c.material_table.is_tinted for c in self.casters)
+
+    def hue(self, rays: Rays) -> Array:
+        """(3, n): the colour of what gets along each ray, for multiplying its transmittance."""
+        return np.prod([c.hue(rays) for c in self.casters if not c.is_opaque], axis=0)
 
     def first_solid(self, rays: Rays) -> tuple[Array, Array]:
         """The distance to the nearest opaque triangle, and whether it is met from behind."""

@@ -7,8 +7,9 @@ import numpy as np
 from ..base.color import ColorSpace, quantize_15_bit, srgb_decode, srgb_encode
 from ..base.indexing import keep_greatest
 from ..base.vectors import TINY, Array, column, normalize
-from ..raster.projection import Box
-from ..scene.description import Scene
+from ..raster.projection import Box, pixel_rays
+from ..scene.description import BLACK, Ray, Scene
+from ..surface.facts import DirectionFacts
 
 NO_DEPTH = 1e10  # what Blender's own engines write where there is no surface
 
@@ -43,6 +44,7 @@ class Extra(Enum):
 
     COVER = "how much of the pixel surfaces fill"
     HOLDOUT = "how much of that is held out"
+    HUE = "what tinted layers add to the share of the background, in each channel"
     STEPS = "see Light.steps"
 
 
@@ -72,7 +74,7 @@ class Film:
 
     def _layer(self, layer: Layer) -> Array:
         """(k, pixels), to be written to."""
-        shape = (3 if layer in _VECTOR_PASSES else 1, self.box.area)
+        shape = (3 if layer in (*_VECTOR_PASSES, Extra.HUE) else 1, self.box.area)
         if layer not in self._layers:
             self._layers[layer] = np.zeros(shape, np.float32)
         elif layer in self._borrowed:
@@ -134,7 +136,10 @@ class Film:
                 # The world and the outlines count as emission, so that the terms still add up.
                 glows = name in (Pass.COMBINED, Pass.EMISSION)
                 if glows and scene.background is not None and uncovered.any():
-                    value = value + space.swatch(scene.background)[..., None] * uncovered
+                    share = (
+                        uncovered + self.image(Extra.HUE, box) if Extra.HUE in self else uncovered
+                    )
+                    value = value + _background(scene, box, uncovered) * share
                 if line is not None and scene.settings.outlines is not None:
                     ink = space.swatch(scene.settings.outlines.color)[..., None] * glows
                     value = value + (ink - value) * line
@@ -152,6 +157,21 @@ class Film:
                 pixels[..., 3] = alpha[0]
             developed[name] = pixels
         return developed
+
+
+def _background(scene: Scene, box: Box, uncovered: Array) -> Array:
+    """(3, height, width) or (3, 1, 1), in the working space. The world is run where it shows."""
+    space, camera, world = scene.settings.color_space, scene.camera, scene.world.get(Ray.CAMERA)
+    if world is None or camera is None:
+        return space.swatch(scene.background or BLACK)[..., None]
+    rows, columns = np.nonzero(np.broadcast_to(uncovered[0], (box.height, box.width)))
+    ahead = -column(camera.matrix[:3, 2])
+    if not camera.is_orthographic:
+        ahead = normalize(pixel_rays(camera, columns + (box.x0 + 0.5), rows + (box.y0 + 0.5)))
+    colors = world.read(DirectionFacts(ahead, camera), ColorSpace.LINEAR, "emission")["emission"]
+    image = np.zeros((3, box.height, box.width), np.float32)
+    image[:, rows, columns] = space.encode(colors)
+    return image
 
 
 def _to_linear(color: Array, alpha: Array, scene: Scene, box: Box, is_final: bool) -> Array:

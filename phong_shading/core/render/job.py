@@ -14,7 +14,7 @@ from ..parallel.workers import Steps, Workers
 from ..raster.projection import Box, Projection
 from ..rays.hierarchy import Casting
 from ..rays.tracer import Tracer
-from ..scene.description import Scene, Shading
+from ..scene.description import Ray, Scene, Shading
 from ..scene.pool import Pool
 from ..shading.preparation import (
     mesh_for_shading,
@@ -95,7 +95,7 @@ class RenderJob:
     def _renderer(self) -> Steps[Renderer]:
         scene, workers, casting = self._scene, self._workers, self._casting
         settings = scene.settings
-        if uses_rays(settings) and casting.needs_blender:
+        if uses_rays(scene) and casting.needs_blender:
             workers.stay_here()
         triangles = sum(
             batch.mesh.triangle_count * len(batch.matrices) for batch in scene.instances
@@ -104,15 +104,16 @@ class RenderJob:
             self.region.area * seconds_per_point(scene) + triangles * _SECONDS_PER_TRIANGLE
         )
         pool = _pool_of(scene, casting.memo)
-        table = MaterialTable(pool.materials, settings)
-        tracer = Tracer.build(pool, table, casting) if uses_rays(settings) else None
+        table = MaterialTable(pool.materials, settings, self._camera)
+        for_shadows = MaterialTable(pool.materials, settings, self._camera, Ray.SHADOW)
+        tracer = Tracer.build(pool, for_shadows, casting) if uses_rays(scene) else None
         shader = Shader(scene, pool, table, self._camera.position[:, None], tracer)
         among_catchers = None
         if tracer is not None and any(material.is_shadow_catcher for material in pool.materials):
             among_catchers = shader.with_tracer(
                 Tracer.build(
                     pool,
-                    table,
+                    for_shadows,
                     casting,
                     None,
                     lambda b: b.casts_shadow and b.materials[0].is_shadow_catcher,
@@ -147,9 +148,9 @@ def _draw(renderer: Renderer, members: list[Array], job: tuple[Box, int]) -> lis
 
 def _pool_of(scene: Scene, memo: Memo) -> Pool:
     settings = scene.settings
-    batches = []
+    batches, has_rays = [], uses_rays(scene)
     for batch in scene.instances:
-        from_sites = uses_rays(settings) and any(
+        from_sites = has_rays and any(
             (material.shading or settings.shading) is not Shading.PHONG
             for material in batch.materials
         )

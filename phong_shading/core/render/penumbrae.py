@@ -11,7 +11,6 @@ from ..base.vectors import Array
 from ..raster.fragments import Fragments
 from ..raster.projection import Box
 from ..rays.budget import Foresight, survey
-from ..scene.description import Shading
 from ..shading.shader import Shader
 from ..surface.points import ScreenTriangles
 
@@ -39,7 +38,7 @@ class Penumbrae:
             kinds, self._first_place = _KINDS, kind * box.area
         # The most light let through and minus the least, by lamp, part of the tracer and pixel
         self._bounds = np.full((2, len(lamps), parts, kinds * box.area), _NO_RAY, np.int16)
-        is_lit = table.is_lit_by(Shading.PHONG)[triangles.material]
+        is_lit = table.is_lit_at_pixels[triangles.material]
         for fragments in lists:
             lit = fragments[np.flatnonzero(is_lit[fragments.triangle])]
             for part in chunks(len(lit.pixel), _FRAGMENTS_AT_ONCE):
@@ -55,7 +54,7 @@ class Penumbrae:
     def _survey(self, some: Fragments) -> None:
         shader, places = self._shader, self._places(some)
         surface = self._seen.at(some.triangle, some.x, some.y)
-        starts = shader.ray_starts(surface, shader.smooth_normals(surface), some.x, some.y)
+        starts = shader.ray_starts(surface, shader.facts(surface).normal, some.x, some.y)
         for own, most, least in zip(shader.plan.surveyed, *self._bounds, strict=True):
             lit, by_part = survey(starts, own)
             for part in range(len(most)):

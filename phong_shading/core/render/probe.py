@@ -6,7 +6,6 @@ import numpy as np
 
 from ..base.errors import PhongError
 from ..base.vectors import Array, dot, normalize
-from ..maps.expressions import MapReader
 from ..model.lamp_samples import samples_of
 from ..model.lighting import Points, incidence
 from ..parallel.workers import Workers
@@ -80,7 +79,7 @@ def probe(scene: Scene, x: int, y: int, workers: Workers, casting: Casting) -> R
     main = max(fragments, key=_weight)
     surface = renderer.surface(exposure.seen, main.triangle, main.x, main.y)
     technique, _ = next(shader.material_table.techniques(surface.triangles, surface.owner))
-    normal = shader.shown_normals(technique, surface, MapReader(surface))
+    normal = shader.shown_normals(technique, surface)
     points = shader.points(shader.positions(surface), normal)
     lamps = tuple(
         _lamp_reading(lamp, scene, points, summed_terms(shader.lit_only_by(lamp)))

@@ -1,13 +1,14 @@
 """Drawing one tile. No pixel depends on how the tiles fall."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..base.indexing import chunks, joined
 from ..base.stopping import check
 from ..base.vectors import TINY, Array, column, length
-from ..maps.expressions import MapReader
 from ..model.fog import clearness, mistiness
 from ..raster.fragments import Fragments, pixel_fragments, sample_fragments
 from ..raster.mixed_pixels import differs_from_neighbour
@@ -25,7 +26,7 @@ from .penumbrae import Penumbrae
 _MOST_TILE_TRIANGLES = 400_000
 _ANTI_ALIASED_TRIANGLE_COST = 1.6  # in memory: more of them show, in more fragments
 _SMALLEST_TILE = 16
-_FRAGMENTS_AT_ONCE = 200_000
+_FRAGMENTS_AT_ONCE = 40_000
 _STEP_THRESHOLD = 0.5
 
 
@@ -121,6 +122,8 @@ class Renderer:
         if len(stepped):
             film.clear(stepped)
             self._shade_onto(film, seen, sample_fragments(coverage, stepped), soft)
+        if (hue := coverage.background_hue()) is not None:
+            film.add(hue[0], None, {Extra.HUE: hue[1]})
         if any(name in self.passes for name in INDEX_PASSES):
             self._add_indices(film, seen)
         return Exposure(film, seen, coverage, stepped, soft)
@@ -132,7 +135,7 @@ class Renderer:
         pixel = np.flatnonzero(front >= 0)
         pool, shown = self.shader.pool, seen.triangles[front[pixel]]
         indices: dict[Layer, Array] = {
-            Pass.OBJECT_INDEX: pool.instance_values("pass_index", (0,))[:, shown.instance],
+            Pass.OBJECT_INDEX: pool.instance_values("pass_index", 1)[:, shown.instance],
             Pass.MATERIAL_INDEX: pool.per_material(lambda m: m.pass_index, np.float32)[
                 None, shown.material
             ],
@@ -152,16 +155,19 @@ class Renderer:
         if material_table.culls_back_faces.any():
             drawn = ~(material_table.culls_back_faces[triangles.material] & seen.is_back())
 
-        def read_alpha(triangle: Array, x: Array, y: Array) -> Array:
-            alpha = material_table.alpha(
+        def read(values: Callable[..., Array], triangle: Array, x: Array, y: Array) -> Array:
+            return values(
                 triangles, triangle, lambda at: self.surface(seen, triangle[at], x[at], y[at])
             )
+
+        def read_alpha(*places: Array) -> Array:
+            alpha = read(material_table.alpha, *places)
             return alpha if cutoff is None else (alpha >= cutoff).astype(np.float32)
 
         if not material_table.is_opaque.all():
-            see_through = SeeThrough(
-                ~material_table.is_opaque[triangles.material], read_alpha, may_split
-            )
+            read_hue = partial(read, material_table.hue) if material_table.is_tinted else None
+            is_clear = ~material_table.is_opaque[triangles.material]
+            see_through = SeeThrough(is_clear, read_alpha, may_split, read_hue)
         return Coverage(seen.corners, self.camera, box, samples, drawn, see_through)
 
     def surface(self, seen: ScreenTriangles, triangle: Array, x: Array, y: Array) -> ScreenSurface:
@@ -179,7 +185,12 @@ class Renderer:
                 some = alike[part]
                 surface = self.surface(seen, some.triangle, some.x, some.y)
                 parts.append((len(surface), self._layers(technique, surface, soft.at(some))))
-            film.add(alike.pixel, alike.weight, joined(parts))
+            layers = joined(parts)
+            for name in (
+                layers.keys() & {Pass.COMBINED, *TERM_PASSES} if alike.hue is not None else ()
+            ):
+                layers[name] = layers[name] * alike.hue
+            film.add(alike.pixel, alike.weight, layers)
 
     def _layers(
         self, technique: Technique, surface: ScreenSurface, foresight: Foresight
@@ -203,7 +214,7 @@ class Renderer:
             light = shaded.light()
             layers.update({Pass.SHADOW: light.shadow, Pass.AO: light.openness})
         if Pass.NORMAL in passes:
-            layers[Pass.NORMAL] = shader.shown_normals(technique, surface, MapReader(surface))
+            layers[Pass.NORMAL] = shader.shown_normals(technique, surface)
         if Pass.DEPTH in passes:
             layers[Pass.DEPTH] = surface.depth[None]
         if Pass.MIST in passes:

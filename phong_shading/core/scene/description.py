@@ -3,7 +3,8 @@
 Colours are scene-linear. Matrices are float64 and take column vectors, as Blender's do.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 
@@ -12,7 +13,8 @@ import numpy as np
 from ..base.choices import Choice
 from ..base.color import ColorSpace
 from ..base.vectors import Array
-from ..maps.expressions import MaterialMaps
+from ..maps.graph import Map
+from ..maps.material_maps import MaterialMaps
 from .mesh import Mesh
 
 Color = tuple[float, float, float]
@@ -43,6 +45,14 @@ class LampKind(Enum):
     POINT = "POINT"
     SPOT = "SPOT"
     AREA = "AREA"
+
+
+class Ray(Enum):
+    CAMERA = "CAMERA"
+    SHADOW = "SHADOW"
+    DIFFUSE = "DIFFUSE"
+    GLOSSY = "GLOSSY"
+    TRANSMISSION = "TRANSMISSION"
 
 
 class FogMode(Enum):
@@ -79,6 +89,18 @@ class Material:
     is_shadow_catcher: bool = False
     ignored_lamps: frozenset[str] = frozenset()  # by `Lamp.link`
     pass_index: int = 0
+    # What other rays than the camera's meet, where that differs
+    variants: tuple[tuple[Ray, "Material"], ...] = ()
+
+    def met_by(self, ray: Ray) -> "Material":
+        return dict(self.variants).get(ray, self)
+
+    def rewritten(self, rewrite: Callable[[Map], Map]) -> "Material":
+        variants = tuple((ray, other.rewritten(rewrite)) for ray, other in self.variants)
+        return replace(self, maps=self.maps.rewritten(rewrite), variants=variants)
+
+    def all_maps(self) -> list[MaterialMaps]:
+        return [self.maps, *(other.maps for _, other in self.variants)]
 
     @property
     def is_opaque(self) -> bool:
@@ -214,3 +236,5 @@ class Scene:
     settings: Settings = Settings()
     camera: Camera | None = None
     background: Color | None = BLACK  # None is transparent film
+    # The world as each kind of ray sees it, in `emission`. The camera's replaces the background.
+    world: dict[Ray, MaterialMaps] = field(default_factory=dict)

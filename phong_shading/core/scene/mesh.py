@@ -35,6 +35,7 @@ class Mesh:
     uv_maps: dict[str, Array] = field(default_factory=dict)  # u, v
     colors: dict[str, Array] = field(default_factory=dict)  # linear RGBA
     tangents: dict[str, Array] = field(default_factory=dict)  # x, y, z, bitangent sign
+    vertex_values: dict[str, Array] = field(default_factory=dict)  # (k, V), for nodes
     marked_corners: Array | None = None  # (C,) bool: the edge to the next corner is marked
     has_custom_normals: bool = True  # if so, they may point anywhere, even into the surface
 
@@ -63,6 +64,10 @@ class Mesh:
         """White where the mesh has no such attribute."""
         rgba = self._layer(self.colors, name, (1, 1, 1, 1))
         return np.vstack([space.encode(rgba[:3]), rgba[3:]])
+
+    def vertex_layer(self, name: str, width: int) -> Array:
+        absent = np.broadcast_to(np.float32(0), (width, self.positions.shape[1]))
+        return self.vertex_values.get(name, absent)
 
     def corner_marks(self) -> Array:
         marks = self.marked_corners

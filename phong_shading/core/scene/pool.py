@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from ..base.indexing import Runs, gather, gather_or_share, starts_of
 from ..base.limits import check_triangles
 from ..base.memo import Memo
-from ..base.vectors import Array, column, cross, dot, normalize, transform
+from ..base.vectors import Array, cross, dot, normalize, transform
 from .description import Instances, Material
 from .mesh import Mesh, next_corners
 
@@ -75,6 +75,7 @@ class Pool(MeshTables):
         vars(self).update(vars((memo or Memo()).get(MeshTables, *meshes)))
         self._pool_instances()
         self._pool_materials()
+        self._instance_values: dict[str, Array] = {}
 
     def _pool_instances(self) -> None:
         batches = self.batches
@@ -100,13 +101,15 @@ class Pool(MeshTables):
     def per_instance(self, value: Callable[[Instances], object], dtype: type = bool) -> Array:
         return np.array([value(b) for b in self.batches], dtype)[self.instance_batch]
 
-    def instance_values(self, name: str, default: tuple[float, ...]) -> Array:
-        """One of `Instances.values` for the whole pool, (k, instances)."""
-        parts = [
-            np.broadcast_to(b.values.get(name, column(default)), (len(default), len(b.matrices)))
-            for b in self.batches
-        ]
-        return _join(parts, (len(default), 0), np.float32)
+    def instance_values(self, name: str, width: int) -> Array:
+        """One of `Instances.values` for the whole pool, (width, instances); zero where absent."""
+        if name not in self._instance_values:
+            parts = [
+                np.broadcast_to(b.values.get(name, 0), (width, len(b.matrices)))
+                for b in self.batches
+            ]
+            self._instance_values[name] = _join(parts, (width, 0), np.float32)
+        return self._instance_values[name]
 
     def per_material(self, value: Callable[[Material], object], dtype: type = bool) -> Array:
         return np.array([value(m) for m in self.materials], dtype)
@@ -154,6 +157,15 @@ def normal_matrices(matrices: Array) -> tuple[Array, Array]:
     largest = np.abs(cofactors).max((0, 1))
     scale = np.where(is_mirrored, -1, 1) / np.where(largest > 0, largest, 1)
     return (cofactors * scale).astype(np.float32), is_mirrored
+
+
+def inverses(matrices: Array) -> Array:
+    """Of (3, 4, n) matrices; zero for one that squashes space flat."""
+    x, y, z = matrices[:, 0], matrices[:, 1], matrices[:, 2]
+    rows = np.stack([cross(y, z), cross(z, x), cross(x, y)])
+    volume = dot(x, rows[0])
+    rows = rows / np.where(volume == 0, np.inf, volume)
+    return np.concatenate([rows, -transform(rows, matrices[:, 3])[:, None]], axis=1)
 
 
 def _join(parts: list[Array], empty_shape: tuple[int, ...], dtype: DTypeLike) -> Array:

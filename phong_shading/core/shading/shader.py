@@ -1,52 +1,33 @@
 """Flat, Gouraud and Phong shading: where the lighting is evaluated, and what happens between."""
 
-from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..base.indexing import gather, gather_or_share
 from ..base.sampling import pixel_noise
-from ..base.vectors import Array, column, cross, dot, normalize, transform
-from ..maps.expressions import MapReader
-from ..model import toon
+from ..base.vectors import Array, column, normalize
 from ..model.lamp_samples import ambient_light, samples_of
 from ..model.lighting import (
     MOST_SHININESS,
-    Coefficients,
     Light,
     Obstacles,
     Points,
-    Terms,
     gather_light,
-    reflect,
 )
 from ..raster.projection import pixel_positions
-from ..rays.budget import BudgetedShadows, Foresight, ShadowPlan
+from ..rays.budget import Foresight, ShadowPlan
 from ..rays.lit_places import CornerSites, FaceSites, SiteNeighbours, Sites, unburied
 from ..rays.shadows import RayStarts, starts_on_surface
 from ..rays.tracer import Tracer, ray_bias
-from ..scene.description import Lamp, Scene, Settings, Shading
-from ..scene.mesh import Mesh
+from ..scene.description import Lamp, Scene, Settings, Shading, SpecularModel
 from ..scene.pool import Pool
+from ..surface.facts import SurfaceFacts
 from ..surface.material_table import MaterialTable, Technique
 from ..surface.points import ScreenSurface, Surface
-
-# Carries (k, sites) values to the (k, points) that are being coloured.
-Spread = Callable[[Array], Array]
-
-_NO_COLOR = column([0, 0, 0])
-
-
-@dataclass(frozen=True)
-class Shaded:
-    """The colour of some points before fog. The rest is worked out only if someone asks."""
-
-    color: Array
-    terms: Callable[[], Terms]
-    light: Callable[[], Light]
-    steps: Array
+from .painting import Painter, Shaded, Spread
+from .patch import Patch
 
 
 class Shader:
@@ -100,65 +81,40 @@ class Shader:
         foresight: Foresight | None = None,
     ) -> Shaded:
         """Colour points that all use `technique`. (x, y) is their pixel or texel."""
-        reader = MapReader(surface)
+        patch = Patch(self, technique, surface, x, y, foresight)
+        values, painter = patch.values(), Painter(self.settings)
         material = self.material_table.coefficients(surface.triangles.material, surface.spread)
         if technique.is_unlit or technique.is_holdout:
-            return self.unlit(technique, material, reader)
-        if technique.shading is Shading.PHONG:
-            light = self._light_at_pixels(
-                technique, surface, material.shininess, reader, x, y, foresight
-            )
-            return self._paint(technique, light, material, reader)
-        place = self._corner_sites if technique.shading is Shading.GOURAUD else self._polygon_sites
-        sites, site_material, spread = place(surface)
-        at_sites = self.material_table.coefficients(site_material)
-        light = self.light_at_sites(technique, sites, at_sites.shininess)
-        return self.paint_between(technique, light, at_sites, spread, material, reader)
+            shaded = painter.unlit(technique, material, values)
+        elif technique.shading is Shading.PHONG:
+            shininess = material.shininess
+            if "shininess" in values:
+                shininess = (shininess * values["shininess"][0]).clip(0, MOST_SHININESS)
+            light = patch.light(values.get("normal"), technique.specular_model, shininess)
+            shaded = painter.paint(technique, light, material, values)
+        else:
+            is_smooth = technique.shading is Shading.GOURAUD
+            place = self._corner_sites if is_smooth else self._polygon_sites
+            sites, site_material, spread = place(surface, patch.facts.sides)
+            at_sites = self.material_table.coefficients(site_material)
+            light = self.light_at_sites(technique, sites, at_sites.shininess)
+            shaded = painter.paint_between(technique, light, at_sites, spread, material, values)
+        return shaded.times(values["boost"]) if "boost" in values else shaded
 
-    # Where light is evaluated
+    def facts(self, surface: Surface) -> SurfaceFacts:
+        return SurfaceFacts(surface, self.camera, self.settings.use_two_sided)
 
-    def sides(self, surface: Surface) -> Array:
-        """For each triangle, -1 if its normals are reversed and else 1."""
-        return 1 - np.float32(2) * (surface.is_back & self.settings.use_two_sided)
-
-    def smooth_normals(self, surface: Surface) -> Array:
-        side = self.sides(surface)
-        blended = surface.interpolate([normal * side for normal in surface.triangles.normals])
-        return normalize(blended[:, :1] if blended.strides[1] == 0 else blended)
-
-    def mapped_normals(
-        self, technique: Technique, surface: Surface, normal: Array, reader: MapReader
-    ) -> Array:
-        maps, triangles = technique.maps, surface.triangles
-        if maps.normal is None:
-            return normal
-        matrices = gather_or_share(self.pool.matrices[:, :3], triangles.instance)
-        stored = surface.corner_values(
-            self.pool.corner_table(Mesh.corner_tangents, maps.normal_uv_map)
-        )
-        side = self.sides(surface)
-        corners = [normalize(transform(matrices, t[:3])).astype(np.float32) * side for t in stored]
-        tangent = surface.interpolate(corners)
-        tangent = normalize(tangent - normal * dot(tangent, normal))
-        handedness = (
-            stored[0][3] * side * np.where(self.pool.is_mirrored[triangles.instance], -1, 1)
-        )
-        bitangent = cross(np.broadcast_to(normal, tangent.shape), tangent)
-        bitangent *= surface.spread(handedness.astype(np.float32))
-        x, y, z = np.broadcast_to(reader.color(maps.normal) * 2 - 1, tangent.shape)
-        strength = maps.normal_strength
-        z = 1 + (z - 1) * min(strength, 1)
-        return normalize((tangent * x + bitangent * y) * strength + normal * z)
-
-    def shown_normals(self, technique: Technique, surface: Surface, reader: MapReader) -> Array:
+    def shown_normals(self, technique: Technique, surface: Surface) -> Array:
         """The normals that the shading stands on, for the Normal pass and the probe."""
+        facts = self.facts(surface)
         if technique.shading is Shading.FLAT:
-            sites, _, spread = self._polygon_sites(surface)
+            sites, _, spread = self._polygon_sites(surface, facts.sides)
             return spread(sites.normal)
-        normal = self.smooth_normals(surface)
         if technique.shading is Shading.GOURAUD:
-            return normal
-        return self.mapped_normals(technique, surface, normal, reader)
+            return facts.normal
+        return technique.maps.read(facts, self.settings.color_space, "normal").get(
+            "normal", facts.normal
+        )
 
     def positions(self, surface: Surface) -> Array:
         """(3, n) float32, relative to `origin`."""
@@ -167,8 +123,10 @@ class Shader:
         corners = [(p - self.origin).astype(np.float32) for p in surface.triangles.positions]
         return surface.interpolate(corners)
 
-    def points(self, position: Array, normal: Array) -> Points:
+    def points(self, position: Array, normal: Array, view: Array | None = None) -> Points:
         camera = self.camera
+        if view is not None:
+            return Points(self.origin, position, normal, view)
         if camera is None:
             view = column([0, 0, 1])
         elif self.settings.use_local_viewer and not camera.is_orthographic:
@@ -177,55 +135,35 @@ class Shader:
             view = column(camera.matrix[:3, 2])
         return Points(self.origin, position, normal, view)
 
-    def ray_starts(self, surface: Surface, normal: Array, x: Array, y: Array) -> RayStarts:
+    def ray_starts(
+        self, surface: Surface, normal: Array, x: Array, y: Array, is_behind: bool = False
+    ) -> RayStarts:
         assert self.tracer is not None
         noise = pixel_noise(x, y)
-        return starts_on_surface(self.tracer, self.settings, surface, normal, self._bias, noise)
+        return starts_on_surface(
+            self.tracer, self.settings, surface, normal, self._bias, noise, is_behind
+        )
 
-    def _light_at_pixels(
+    def gather(
         self,
         technique: Technique,
-        surface: Surface,
-        shininess: Array,
-        reader: MapReader,
-        x: Array,
-        y: Array,
-        foresight: Foresight | None,
-    ) -> Light:
-        normal = self.smooth_normals(surface)
-        starts: Obstacles | None = None
-        if self.tracer is not None:
-            own = self.ray_starts(surface, normal, x, y)
-            starts = own if foresight is None else BudgetedShadows(own, self.plan, foresight)
-        if technique.maps.shininess is not None:
-            shininess = (shininess * reader.number(technique.maps.shininess)).clip(
-                0, MOST_SHININESS
-            )
-        normal = self.mapped_normals(technique, surface, normal, reader)
-        return self._gather(technique, self.positions(surface), normal, shininess, starts)
-
-    def _gather(
-        self,
-        technique: Technique,
-        position: Array,
-        normal: Array,
+        points: Points,
+        model: SpecularModel | None,
         shininess: Array,
         starts: Obstacles | None,
     ) -> Light:
-        points = self.points(position, normal)
         sources, ambient, ignored = self._sources, self._ambient, technique.ignored_lamps
         if ignored:
             sources = [source for source in sources if source.lamp.link not in ignored]
             lamps = tuple(lamp for lamp in self._lamps if lamp.link not in ignored)
             ambient = ambient_light(lamps, self.settings)
-        return gather_light(points, sources, ambient, technique.specular_model, shininess, starts)
+        return gather_light(points, sources, ambient, model, shininess, starts)
 
-    def _corner_sites(self, surface: Surface) -> tuple[Sites, Array, Spread]:
+    def _corner_sites(self, surface: Surface, side: Array) -> tuple[Sites, Array, Spread]:
         triangles, count = surface.triangles, len(surface.triangles)
         corner = triangles.corners.ravel()
         instance, material, side = (
-            np.tile(values, 3)
-            for values in (triangles.instance, triangles.material, self.sides(surface))
+            np.tile(values, 3) for values in (triangles.instance, triangles.material, side)
         )
         first, site = self._distinct(instance, self.pool.corner_site[corner], material, side)
 
@@ -238,8 +176,8 @@ class Shader:
         sites = CornerSites(self.neighbours, instance[first], corner[first], side[first])
         return sites, material[first], spread
 
-    def _polygon_sites(self, surface: Surface) -> tuple[Sites, Array, Spread]:
-        triangles, side = surface.triangles, self.sides(surface)
+    def _polygon_sites(self, surface: Surface, side: Array) -> tuple[Sites, Array, Spread]:
+        triangles = surface.triangles
         first, site = self._distinct(triangles.instance, triangles.face, triangles.material, side)
 
         def spread(values: Array) -> Array:
@@ -266,21 +204,22 @@ class Shader:
 
     def light_at_sites(self, technique: Technique, sites: Sites, shininess: Array) -> Light:
         position = (sites.position - self.origin).astype(np.float32)
+        points, model = self.points(position, sites.normal), technique.specular_model
         if self.tracer is None:
-            return self._gather(technique, position, sites.normal, shininess, None)
+            return self.gather(technique, points, model, shininess, None)
         bias = self._bias[sites.instance]
         start = (sites.ray_start(bias) - self.tracer.origin).astype(np.float32)
         starts = RayStarts(self.tracer, self.settings, start, sites.normal)
-        light = self._gather(technique, position, sites.normal, shininess, starts)
+        light = self.gather(technique, points, model, shininess, starts)
         darkened = np.broadcast_to((light.shadow[0] < 1) | (light.openness[0] < 1), len(bias))
         buried, moved = unburied(self.tracer, sites, start, np.flatnonzero(darkened), bias)
         if not len(buried):
             return light
         normal = gather(sites.normal, buried)
-        relit = self._gather(
+        relit = self.gather(
             technique,
-            gather(position, buried),
-            normal,
+            self.points(gather(position, buried), normal),
+            model,
             gather_or_share(shininess, buried),
             replace(starts, start=moved, normal=normal),
         )
@@ -288,64 +227,3 @@ class Shader:
         for name, values in vars(light).items():
             values[:, buried] = getattr(relit, name)
         return light
-
-    # From light to colour
-
-    def clamp(self, color: Array) -> Array:
-        return color.clip(0, 1) if self.settings.use_clamp else color
-
-    def unlit(self, technique: Technique, material: Coefficients, reader: MapReader) -> Shaded:
-        glow = _NO_COLOR
-        if not technique.is_holdout:
-            flat = Terms(_NO_COLOR, material.diffuse, _NO_COLOR, material.emission)
-            glow = self._textured(technique, flat, reader).total()
-        terms = Terms(_NO_COLOR, _NO_COLOR, _NO_COLOR, glow)
-        light = Light(_NO_COLOR, _NO_COLOR, _NO_COLOR)
-        return Shaded(self.clamp(glow), lambda: terms, lambda: light, light.steps)
-
-    def _paint(
-        self, technique: Technique, light: Light, material: Coefficients, reader: MapReader
-    ) -> Shaded:
-        if technique.toon is not None:
-            light = toon.banded(light, technique.toon, self.settings.color_space)
-        terms = self._textured(technique, reflect(light, material), reader)
-        return Shaded(self.clamp(terms.total()), lambda: terms, lambda: light, light.steps)
-
-    def paint_between(
-        self,
-        technique: Technique,
-        light: Light,
-        at_sites: Coefficients,
-        spread: Spread,
-        at_points: Coefficients,
-        reader: MapReader,
-    ) -> Shaded:
-        """Colour points from the light at the sites around them."""
-        light = replace(light, steps=column([0]))  # interpolation leaves no hard edges
-        if technique.toon is not None:
-            return self._paint(technique, light.map(spread), at_points, reader)
-        terms = reflect(light, at_sites)
-        if technique.maps.colors_anything:
-            # As with OpenGL's separate specular colour: each part is clamped at the vertex.
-            lit = spread(self.clamp(terms.ambient + terms.diffuse))
-            parts = Terms(_NO_COLOR, lit, spread(self.clamp(terms.specular)), at_points.emission)
-            color = self.clamp(self._textured(technique, parts, reader).total())
-        else:
-            color = spread(self.clamp(terms.total()))
-        return Shaded(
-            color,
-            lambda: self._textured(technique, terms.map(spread), reader),
-            lambda: light.map(spread),
-            light.steps,
-        )
-
-    def _textured(self, technique: Technique, terms: Terms, reader: MapReader) -> Terms:
-        maps, space = technique.maps, self.settings.color_space
-        if maps.diffuse is not None:
-            texel = reader.color(maps.diffuse, space)
-            terms = replace(terms, ambient=terms.ambient * texel, diffuse=terms.diffuse * texel)
-        if maps.specular is not None and technique.specular_model is not None:
-            terms = replace(terms, specular=terms.specular * reader.color(maps.specular, space))
-        if maps.emission is not None:
-            terms = replace(terms, emission=terms.emission * reader.color(maps.emission, space))
-        return terms

@@ -2,15 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ..base.color import ColorSpace
 from ..base.indexing import compact, gather, groups
 from ..base.vectors import Array
-from ..maps.expressions import MapInputs, MapReader, MaterialMaps
+from ..maps.material_maps import MaterialMaps
 from ..model.lighting import Coefficients
-from ..scene.description import Material, Settings, Shading, SpecularModel, Toon
+from ..scene.description import Camera, Material, Ray, Settings, Shading, SpecularModel, Toon
 from ..scene.pool import Triangles
+from .facts import SurfaceFacts
+from .points import Surface
+
+SurfaceAt = Callable[[Array | slice], Surface]  # for some of the points that are asked about
 
 
 @dataclass(frozen=True)
@@ -30,13 +36,17 @@ class Technique:
 
 def technique_of(material: Material, settings: Settings) -> Technique:
     model = material.specular_model or settings.specular_model
+    maps = material.maps
+    takes_light = any(material.ambient + material.diffuse + material.specular) or any(
+        (maps.translucent, maps.coat, maps.mirror, maps.glass)
+    )
     return Technique(
         material.shading or settings.shading,
         model if any(material.specular) else None,
         material.maps,
         material.toon,
         material.alpha_cutoff,
-        material.is_unlit or not any(material.ambient + material.diffuse + material.specular),
+        material.is_unlit or not takes_light,
         material.is_holdout,
         material.is_shadow_catcher,
         material.ignored_lamps,
@@ -44,7 +54,14 @@ def technique_of(material: Material, settings: Settings) -> Technique:
 
 
 class MaterialTable:
-    def __init__(self, materials: list[Material], settings: Settings) -> None:
+    def __init__(
+        self,
+        materials: list[Material],
+        settings: Settings,
+        camera: Camera | None = None,
+        ray: Ray = Ray.CAMERA,
+    ) -> None:
+        materials, self._camera = [material.met_by(ray) for material in materials], camera
         number: dict[Technique, int] = {}
         chosen = [number.setdefault(technique_of(m, settings), len(number)) for m in materials]
         self._techniques = list(number)
@@ -54,12 +71,18 @@ class MaterialTable:
         self._table = np.vstack([encoded, np.array([m.shininess for m in materials], np.float32)])
         self._alpha = np.array([m.alpha for m in materials], np.float32)
         self.is_opaque = np.array([m.is_opaque for m in materials], bool)
+        self.is_tinted = any(m.maps.hue is not None for m in materials)
         self.culls_back_faces = np.array([m.culls_back_faces for m in materials], bool)
 
-    def is_lit_by(self, shading: Shading) -> Array:
+    @cached_property
+    def is_lit_at_pixels(self) -> Array:
         """For each material."""
-        lit = [t.shading is shading and not (t.is_unlit or t.is_holdout) for t in self._techniques]
-        return np.array(lit, bool)[self._technique]
+
+        def is_lit(technique: Technique) -> bool:
+            is_phong = technique.shading is Shading.PHONG and not technique.is_unlit
+            return is_phong or bool(list(technique.maps.facts("lit")))
+
+        return np.array([is_lit(t) for t in self._techniques], bool)[self._technique]
 
     def techniques(
         self, triangles: Triangles, owner: Array
@@ -91,15 +114,30 @@ class MaterialTable:
         ambient = diffuse if np.array_equal(table[:3], table[3:6]) else rows(0, 3)
         return Coefficients(ambient, diffuse, rows(6, 9), rows(9, 12), rows(12, 13)[0])
 
-    def alpha(
-        self, triangles: Triangles, owner: Array, inputs_at: Callable[[Array | slice], MapInputs]
-    ) -> Array:
-        """Opacity at points on the triangles. Not mip-mapped, which would thin out cut-outs."""
-        alpha = self._alpha[triangles.material][owner]
+    def _mapped(
+        self, name: str, triangles: Triangles, owner: Array, surface_at: SurfaceAt
+    ) -> Iterator[tuple[Technique, Array | slice, Array | None]]:
         for technique, where in self.techniques(triangles, owner):
-            if technique.maps.alpha is not None:
-                reader = MapReader(inputs_at(where), use_mipmaps=False)
-                alpha[where] *= reader.number(technique.maps.alpha)
+            values = None
+            if getattr(technique.maps, name) is not None:
+                facts = SurfaceFacts(surface_at(where), self._camera, True)
+                values = technique.maps.read(facts, ColorSpace.LINEAR, name)[name]
+            yield technique, where, values
+
+    def alpha(self, triangles: Triangles, owner: Array, surface_at: SurfaceAt) -> Array:
+        """Opacity at points on the triangles."""
+        alpha = self._alpha[triangles.material][owner]
+        for technique, where, values in self._mapped("alpha", triangles, owner, surface_at):
+            if values is not None:
+                alpha[where] *= values[0]
             if technique.alpha_cutoff is not None:
                 alpha[where] = alpha[where] >= technique.alpha_cutoff
         return alpha.clip(0, 1)
+
+    def hue(self, triangles: Triangles, owner: Array, surface_at: SurfaceAt) -> Array:
+        """(3, n): the colour of what they let through."""
+        hue = np.ones((3, len(owner)), np.float32)
+        for _, where, values in self._mapped("hue", triangles, owner, surface_at):
+            if values is not None:
+                hue[:, where] = values
+        return hue

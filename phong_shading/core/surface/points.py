@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.color import ColorSpace
 from ..base.indexing import Runs, compact, gather, run_starts
 from ..base.vectors import Array, cross, dot
 from ..raster.clip import homogeneous
 from ..scene.description import Camera
 from ..scene.mesh import Mesh
-from ..scene.pool import Pool, Triangles
+from ..scene.pool import Triangles
 
 
 class Surface:
@@ -20,6 +19,10 @@ class Surface:
 
     `weights` is (2, n) float32: the barycentric weights of the second and third corners.
     """
+
+    # Points that a ray has met know the way back along it, and how wide its pixel has grown.
+    view: Array | None = None
+    footprint: Array | None = None
 
     def __init__(self, triangles: Triangles, owner: Array, weights: Array | None = None) -> None:
         """Of `triangles`, only those that `owner` mentions are kept."""
@@ -86,11 +89,6 @@ class Surface:
 
     def uv_slopes(self, name: str) -> tuple[Array, Array] | None:
         return None
-
-    def color(self, name: str, space: ColorSpace) -> Array:
-        return self.interpolate(
-            self.corner_values(self.triangles.pool.corner_table(Mesh.corner_colors, name, space))
-        )
 
 
 class ScreenSurface(Surface):
@@ -212,18 +210,15 @@ def _is_back(determinant: Array, triangles: Triangles, camera: Camera) -> Array:
     return (determinant < 0) ^ triangles.pool.is_mirrored[triangles.instance] ^ camera.is_mirrored
 
 
-@dataclass(frozen=True)
-class CornerInputs:
-    """Reads maps at mesh corners themselves."""
+class CornerSurface(Surface):
+    """Points that are corners of their triangles, and take those corners' values exactly."""
 
-    pool: Pool
-    corners: Array
+    def __init__(self, triangles: Triangles, which: Array) -> None:
+        weights = np.stack([which == 1, which == 2]).astype(np.float32)
+        super().__init__(triangles, np.arange(len(which)), weights)
+        self._which = which
 
-    def uv(self, name: str) -> Array:
-        return gather(self.pool.corner_table(Mesh.corner_uvs, name), self.corners)
-
-    def uv_slopes(self, name: str) -> None:
-        return None
-
-    def color(self, name: str, space: ColorSpace) -> Array:
-        return gather(self.pool.corner_table(Mesh.corner_colors, name, space), self.corners)
+    def interpolate(self, corners: Sequence[Array], weights: Array | None = None) -> Array:
+        if weights is None or weights is self.weights:
+            return np.choose(self._which, corners)
+        return super().interpolate(corners, weights)

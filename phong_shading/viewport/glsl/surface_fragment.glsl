@@ -74,7 +74,7 @@ void main()
   vec3 bend = normal_map * 2.0 - 1.0;
   float strength = draw.first_side_strength.z;
   n = safe_unit((tangent * bend.x + bitangent * bend.y) * strength +
-                n * mix(1.0, bend.z, min(strength, 1.0)));
+                n * mix(1.0, bend.z, clamp(strength, 0.0, 1.0)));
 #  endif
   light = gather_light(position, n * side, draw.ambient_shininess.w * max(shininess_map.r, 0.0));
 #endif

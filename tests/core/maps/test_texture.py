@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from phong_shading.core.maps.expressions import MaterialMaps, TextureMap
+from phong_shading.core.maps import folding
+from phong_shading.core.maps.material_maps import MaterialMaps
 from phong_shading.core.maps.texture import Filter, Sampler, Texture, Wrap
 from phong_shading.core.scene.description import Material, Shading
 from support import mesa, plain
@@ -24,7 +25,7 @@ GL_WRAPS = {
 
 
 def both_pictures(sampler, points, uvs):
-    material = plain.glowing(maps=MaterialMaps(diffuse=TextureMap(sampler)))
+    material = plain.glowing(maps=MaterialMaps(diffuse=folding.image(sampler)))
     camera = plain.lens(128)
     shape = plain.placed(plain.mesh(points, [(0, 1, 2, 3)], uvs=uvs), material)
     ours = plain.picture(plain.scene_of([shape], camera))[..., :3]
@@ -115,7 +116,7 @@ def test_three_point_is_a_plane_through_the_three_nearest_texels():
 @pytest.mark.parametrize("shading", Shading)
 def test_each_map_multiplies_its_own_term_at_every_pixel(shading):
     def texture(left, right):
-        return TextureMap(Sampler(grey([[left, right]]), Filter.NEAREST))
+        return folding.image(Sampler(grey([[left, right]]), Filter.NEAREST))
 
     maps = MaterialMaps(texture(0.5, 1), texture(0.25, 0), texture(1, 0.5))
     material = Material("", (0.2,) * 3, (0.4,) * 3, (0.8,) * 3, (0.1,) * 3, maps=maps)
@@ -131,7 +132,7 @@ def test_each_map_multiplies_its_own_term_at_every_pixel(shading):
     ("shading", "expected"), [(Shading.PHONG, 0.8**2), (Shading.GOURAUD, 0.8**4)]
 )
 def test_shininess_map_acts_under_phong_only(shading, expected):
-    maps = MaterialMaps(shininess=TextureMap(Sampler(grey([[0.5]]))))
+    maps = MaterialMaps(shininess=folding.image(Sampler(grey([[0.5]]))))
     material = Material(diffuse=(0, 0, 0), specular=(1, 1, 1), shininess=4, maps=maps)
     shape, sun = plain.placed(plain.quad(0, 0, 2, 1), material), plain.sun((0.6, 0, 0.8))
     scene = plain.scene_of([shape], plain.pixel_camera(1), [sun], shading=shading)

@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 from phong_shading.core.base.color import ColorSpace
-from phong_shading.core.maps.expressions import AttributeMap, MaterialMaps
+from phong_shading.core.maps import folding
+from phong_shading.core.maps.material_maps import MaterialMaps
 from phong_shading.core.scene.description import (
     Fog,
     FogMode,
@@ -155,7 +156,7 @@ def test_scan_line_worked_case():
     corners = zip([(1, 4), (4, 1), (4, 7)], (2, 5, 9), strict=True)
     points = [(x * depth, y * depth, -depth) for (x, y), depth in corners]
     triangle = plain.mesh(points, [(0, 1, 2)], colors=np.eye(4)[:3])
-    material = plain.glowing(maps=MaterialMaps(diffuse=AttributeMap()))
+    material = plain.glowing(maps=MaterialMaps(diffuse=folding.attribute()))
 
     def at(x, **settings):
         camera = plain.lens(1, window=(x - 0.5, x + 0.5, 2.5, 3.5))

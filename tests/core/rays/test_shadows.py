@@ -8,7 +8,8 @@ from embreex import rtcore_scene
 from pytest import approx
 
 from phong_shading.core.base.memo import Memo
-from phong_shading.core.maps.expressions import MaterialMaps, TextureMap
+from phong_shading.core.maps import folding
+from phong_shading.core.maps.material_maps import MaterialMaps
 from phong_shading.core.maps.texture import Filter, Sampler, Texture
 from phong_shading.core.rays import embree
 from phong_shading.core.rays.embree_upload import upload
@@ -70,7 +71,7 @@ def test_area_lamp_casts_a_soft_shadow():
 def test_cut_outs_and_glass_let_their_light_through():
     texels = np.array([[[0, 0, 0, 200], [0, 0, 0, 51]]], np.uint8)
     maps = MaterialMaps(
-        alpha=TextureMap(Sampler(Texture(texels), Filter.NEAREST, reads_alpha=True))
+        alpha=folding.image(Sampler(Texture(texels), Filter.NEAREST, reads_alpha=True))
     )
     cut_out = roof(0, 4, Material(maps=maps, alpha_cutoff=0.5))
     assert floor_row(cut_out).tolist() == [0, 0, 1, 1, 1, 1, 1, 1]

@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-# Trees that need more steps than this, as a generator's sometimes do, are not followed.
-_MOST_STEPS = 600
-
 
 class Unsupported(Exception):
     """A part of a node tree that has no counterpart in the lighting model. Names the node."""
@@ -25,8 +22,11 @@ class Socket:
     def input(self, key: str | int) -> "Socket":
         """An input of the same node, by place, identifier or name."""
         inputs = self.node.inputs
-        found = inputs[key] if isinstance(key, int) else inputs.get(key)
-        return Socket(found or next(s for s in inputs if s.identifier == key), self.groups)
+        if isinstance(key, int):
+            return Socket(inputs[key], self.groups)
+        return Socket(
+            next((s for s in inputs if s.identifier == key), None) or inputs[key], self.groups
+        )
 
     def unsupported(self) -> Unsupported:
         return Unsupported(self.node.label or self.node.name)
@@ -35,26 +35,22 @@ class Socket:
 class NodeGraph:
     def __init__(self) -> None:
         self._links: dict[Any, dict[Any, Any]] = {}
-        self._steps = 0
 
     def source(self, wanted: Socket) -> Socket:
         """The output that really feeds an input, or else the unlinked input with its value."""
         while True:
-            self._steps += 1
-            if self._steps > _MOST_STEPS:
-                raise wanted.unsupported()
-            output = self._linked_output(wanted.socket)
+            output = self.linked_output(wanted.socket)
             if output is None:
                 return wanted
             found = Socket(output, wanted.groups)
-            if not (found.node.mute or found.node.type in ("REROUTE", "GROUP", "GROUP_INPUT")):
+            if not only_passes_on(found.node):
                 return found
-            behind = _behind(found)
+            behind = behind_of(found)
             if behind is None:
                 return wanted
             wanted = behind
 
-    def _linked_output(self, socket: Any) -> Any:
+    def linked_output(self, socket: Any) -> Any:
         # `socket.links` would search all of a tree's links every time.
         tree = socket.id_data
         if tree not in self._links:
@@ -66,7 +62,11 @@ class NodeGraph:
         return self._links[tree].get(socket)
 
 
-def _behind(output: Socket) -> Socket | None:
+def only_passes_on(node: Any) -> bool:
+    return node.mute or node.type in ("REROUTE", "GROUP", "GROUP_INPUT")
+
+
+def behind_of(output: Socket) -> Socket | None:
     """The input whose value a node merely passes on to `output`."""
     node, groups = output.node, output.groups
     if node.type == "REROUTE":

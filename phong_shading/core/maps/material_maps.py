@@ -1,0 +1,86 @@
+"""The maps of one material."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+from ..base.color import ColorSpace
+from ..base.vectors import Array
+from .graph import Map, MapInputs, Program, given, in_order, rewritten
+from .rewrites import in_display_space, without_mipmaps
+
+COLOR_MAPS = ("diffuse", "specular", "emission", "translucent", "coat", "mirror", "rim", "glass")
+
+
+@dataclass(frozen=True)
+class MaterialMaps:
+    # Each of these multiplies the material's value of that name; `diffuse` the ambient one too.
+    diffuse: Map | None = None
+    specular: Map | None = None
+    emission: Map | None = None
+    shininess: Map | None = None
+    alpha: Map | None = None
+    # These stand alone, and are absent from most materials.
+    normal: Map | None = None  # in world space
+    translucent: Map | None = None  # k_d for the light on the other side
+    coat: Map | None = None  # k_s of a second highlight
+    coat_shininess: Map | None = None
+    hue: Map | None = None  # the colour of what 1 - alpha lets through; its mean is 1
+    boost: Map | None = None  # multiplies the finished colour, where it is not blended but added
+    mirror: Map | None = None  # k_r, head-on
+    rim: Map | None = None  # k_r at a grazing angle
+    glass: Map | None = None  # k_t
+    roughness: Map | None = None
+    ior: Map | None = None
+
+    def __reduce__(self) -> tuple:
+        """Flat, since pickling the graph itself would recurse."""
+        named = self.named()
+        return _from_program, (tuple(named), Program(list(named.values())))
+
+    @property
+    def colors_anything(self) -> bool:
+        return not (self.diffuse is None and self.specular is None and self.emission is None)
+
+    def named(self) -> dict[str, Map]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    @cached_property
+    def steps(self) -> list[Map]:
+        return in_order(self.named().values())
+
+    def facts(self, what: str) -> Iterator[Any]:
+        """The first setting of each reading of that fact: the names of the UV maps, say."""
+        for step in self.steps:
+            if step.operation is given and step.settings[0] == what:
+                yield step.settings[2] if len(step.settings) > 2 else None
+
+    def rewritten(self, rewrite: Callable[[Map], Map]) -> "MaterialMaps":
+        return replace(self, **{name: rewritten(m, rewrite) for name, m in self.named().items()})
+
+    def in_space(self, name: str, space: ColorSpace) -> Map:
+        """A map as it is run. Alpha is not mip-mapped, which would thin out cut-outs."""
+        value = getattr(self, name)
+        if name == "alpha":
+            return without_mipmaps(value)
+        is_encoded = space is ColorSpace.DISPLAY and name in COLOR_MAPS
+        return in_display_space(value) if is_encoded else value
+
+    @cached_property
+    def _programs(self) -> dict[tuple, tuple[list[str], Program]]:
+        return {}
+
+    def read(self, points: MapInputs, space: ColorSpace, *names: str) -> dict[str, Array]:
+        """Those of the named maps that it has."""
+        if (space, names) not in self._programs:
+            present = [name for name in names if getattr(self, name) is not None]
+            outputs = [self.in_space(name, space) for name in present]
+            self._programs[space, names] = present, Program(outputs)
+        present, program = self._programs[space, names]
+        return dict(zip(present, program.run(points), strict=True)) if present else {}
+
+
+def _from_program(names: tuple[str, ...], program: Program) -> MaterialMaps:
+    return MaterialMaps(**dict(zip(names, program.maps(), strict=True)))

@@ -1,0 +1,228 @@
+"""What node programs may ask about points on a surface, or about directions in the world."""
+
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..base.color import ColorSpace
+from ..base.indexing import gather, gather_or_share
+from ..base.vectors import TINY, Array, column, cross, dot, length, normalize, transform
+from ..maps.graph import Nudge
+from ..maps.nodes.vectors import joined
+from ..raster.projection import pixel_rays
+from ..scene.description import Camera
+from ..scene.mesh import Mesh
+from ..scene.pool import inverses
+from .points import ScreenSurface, Surface
+
+_SMALL_STEP = 0.01  # of a triangle's size, where there are no pixels
+_ZERO, _ONE = column([0]), column([1])
+
+
+class Senses(Protocol):
+    """The facts that take lamps or rays."""
+
+    def occlusion(self, samples: int, is_inside: bool, distance: Array, normal: Array) -> Array: ...
+
+    def lit(self, diffuse: Array, specular: Array, shininess: Array, normal: Array) -> Array: ...
+
+
+class _Facts:
+    """A `MapInputs`. Each fact is the method of its name, which takes the nudge first."""
+
+    camera: Camera | None
+
+    def read(self, what: str, nudge: Nudge | None, *arguments: Any) -> Array:
+        return getattr(self, f"_{what}")(nudge, *arguments)
+
+    def _camera_matrix(self, nudge: Nudge | None, is_inverse: bool) -> Array:
+        """From Cycles' camera space, which looks along +Z."""
+        matrix = np.eye(4) if self.camera is None else self.camera.matrix * [1, 1, -1, 1]
+        matrix[:3, 3] *= isinstance(self, SurfaceFacts)
+        return column((np.linalg.inv(matrix) if is_inverse else matrix)[:3])
+
+    def _window(self, nudge: Nudge | None) -> Array:
+        if self.camera is None:
+            return _ZERO
+        to_camera = self._camera_matrix(None, True).reshape(3, 4, 1)
+        x, y, z = transform(to_camera, self.read("position", nudge))
+        left, right, bottom, top = self.camera.window
+        depth = 1 if self.camera.is_orthographic else z
+        return np.stack(
+            [(x / depth - left) / (right - left), (y / depth - bottom) / (top - bottom), 0 * x]
+        )
+
+    def _occlusion(self, nudge: Nudge | None, *arguments: Any) -> Array:
+        return _ONE
+
+    def _lit(self, nudge: Nudge | None, diffuse: Array, *_: Array) -> Array:
+        return diffuse
+
+
+class SurfaceFacts(_Facts):
+    def __init__(self, surface: Surface, camera: Camera | None, is_two_sided: bool) -> None:
+        self.surface, self.camera, self._is_two_sided = surface, camera, is_two_sided
+        self.senses: Senses | None = None
+        self._triangles, self._pool = surface.triangles, surface.triangles.pool
+        self._nudged: dict[Nudge, Array] = {}
+
+    @cached_property
+    def sides(self) -> Array:
+        """For each triangle, -1 if its normals are reversed and else 1."""
+        return 1 - np.float32(2) * (self.surface.is_back & self._is_two_sided)
+
+    @cached_property
+    def normal(self) -> Array:
+        """Interpolated, and not yet bent by any map."""
+        blended = self.surface.interpolate([n * self.sides for n in self._triangles.normals])
+        return normalize(blended[:, :1] if blended.strides[1] == 0 else blended)
+
+    @cached_property
+    def footprint(self) -> Array:
+        """The width of a pixel, or whatever stands for one, at each point."""
+        surface = self.surface
+        if surface.footprint is not None:
+            return surface.footprint
+        if not isinstance(surface, ScreenSurface):
+            a, b, c = self._triangles.positions
+            return surface.spread((_SMALL_STEP * np.sqrt(length(cross(b - a, c - a)))).astype("f"))
+        size = np.float32(np.abs(surface.camera.pixel_size).mean())
+        return size[None] if surface.camera.is_orthographic else size * surface.depth
+
+    @cached_property
+    def _face_axes(self) -> tuple[Array, Array]:
+        """Two unit vectors along each triangle, chosen as Cycles chooses them."""
+        x, y, z = normal = self._triangles.plane_normal * self.sides
+        is_diagonal = (x == y) & (x == z)
+        first = np.stack(
+            [z - y, np.where(is_diagonal, x + z, x - z), np.where(is_diagonal, -y, y) - x]
+        )
+        return normalize(first), cross(normal, normalize(first))
+
+    def _weights(self, nudge: Nudge | None) -> Array | None:
+        if nudge is not None and nudge not in self._nudged:
+            a, b, c = self._triangles.positions
+            area, along = cross(b - a, c - a), self._face_axes[nudge[0]]
+            rates = np.stack([dot(cross(along, c - a), area), dot(cross(b - a, along), area)])
+            rates = (rates * (nudge[1] / (dot(area, area) + TINY))).clip(-1e9, 1e9).astype("f")
+            self._nudged[nudge] = self.surface.weights + self.surface.spread(rates) * self.footprint
+        return None if nudge is None else self._nudged[nudge]
+
+    def _between(self, table: Array, nudge: Nudge | None, by_vertex: bool = False) -> Array:
+        corners = self._triangles.corners
+        places = self._pool.corner_vertex[corners] if by_vertex else corners
+        return self.surface.interpolate(
+            [gather(table, row) for row in places], self._weights(nudge)
+        )
+
+    def _per_instance(self, table: Array) -> Array:
+        return self.surface.spread(gather_or_share(table, self._triangles.instance).astype("f"))
+
+    def _uv(self, nudge: Nudge | None, name: str) -> Array:
+        if nudge is None:
+            return joined(self.surface.uv(name), _ZERO)
+        return joined(self._between(self._pool.corner_table(Mesh.corner_uvs, name), nudge), _ZERO)
+
+    def _uv_footprint(
+        self, nudge: Nudge | None, name: str, size: tuple[int, int], moved: Any
+    ) -> Array:
+        slopes = self.surface.uv_slopes(name)
+        if slopes is None:
+            return _ZERO
+        matrix = np.array(np.eye(2) if moved is None else moved, np.float32)[:2, :, None]
+        along_x, along_y = (
+            np.square(
+                (s if moved is None else matrix[:, 0] * s[0] + matrix[:, 1] * s[1]) * column(size)
+            ).sum(0)
+            for s in slopes
+        )
+        return np.sqrt(np.maximum(along_x, along_y))[None]
+
+    def _attribute(
+        self, nudge: Nudge | None, name: str, is_alpha: bool, space: ColorSpace
+    ) -> Array:
+        table = self._pool.corner_table(Mesh.corner_colors, name, space)
+        return self._between(table[3:] if is_alpha else table[:3], nudge)
+
+    def _vertex(self, nudge: Nudge | None, name: str, width: int) -> Array:
+        return self._between(self._pool.corner_table(Mesh.vertex_layer, name, width), nudge, True)
+
+    def _local(self, nudge: Nudge | None) -> Array:
+        return self._between(self._pool.positions, nudge, True)
+
+    def _position(self, nudge: Nudge | None) -> Array:
+        corners = [position.astype(np.float32) for position in self._triangles.positions]
+        return self.surface.interpolate(corners, self._weights(nudge))
+
+    def _parametric(self, nudge: Nudge | None) -> Array:
+        weights = self._weights(nudge)
+        second, third = self.surface.weights if weights is None else weights
+        return np.stack([1 - second - third, second, 0 * third])
+
+    def _step(self, nudge: Nudge | None, axis: int, width: float) -> Array:
+        return self.surface.spread((self._face_axes[axis] * width).astype("f")) * self.footprint
+
+    def _normal(self, nudge: Nudge | None) -> Array:
+        return self.normal
+
+    def _true_normal(self, nudge: Nudge | None) -> Array:
+        return self.surface.spread((self._triangles.plane_normal * self.sides).astype("f"))
+
+    def _is_back(self, nudge: Nudge | None) -> Array:
+        return self.surface.spread(self.surface.is_back.astype(np.float32)[None])
+
+    def _incoming(self, nudge: Nudge | None) -> Array:
+        """A bake looks straight down on every point."""
+        surface = self.surface
+        if not isinstance(surface, ScreenSurface):
+            return self.normal if surface.view is None else surface.view
+        if surface.camera.is_orthographic:
+            return column(surface.camera.matrix[:3, 2])
+        return -normalize(pixel_rays(surface.camera, surface.x, surface.y))
+
+    def _ray_length(self, nudge: Nudge | None) -> Array:
+        if self.camera is None:
+            return _ZERO
+        to_eye = column(self.camera.position) - self._position(None)
+        return np.abs(dot(to_eye, self._incoming(None)))[None]
+
+    def _tangent(self, nudge: Nudge | None, uv_map: str) -> Array:
+        surface, instance = self.surface, self._triangles.instance
+        matrices = gather_or_share(self._pool.matrices[:, :3], instance)
+        stored = surface.corner_values(self._pool.corner_table(Mesh.corner_tangents, uv_map))
+        corners = [normalize(transform(matrices, t[:3])).astype("f") * self.sides for t in stored]
+        sign = stored[0][3] * self.sides * np.where(self._pool.is_mirrored[instance], -1, 1)
+        return joined(surface.interpolate(corners), surface.spread(sign.astype("f")[None]))
+
+    def _matrix(self, nudge: Nudge | None, is_inverse: bool) -> Array:
+        matrices = gather_or_share(self._pool.matrices, self._triangles.instance)
+        matrices = inverses(matrices) if is_inverse else matrices
+        return self.surface.spread(matrices.reshape(12, -1).astype(np.float32))
+
+    def _object(self, nudge: Nudge | None, name: str, width: int) -> Array:
+        return self._per_instance(self._pool.instance_values(name, width))
+
+    def _occlusion(self, nudge: Nudge | None, *arguments: Any) -> Array:
+        return _ONE if self.senses is None else self.senses.occlusion(*arguments)
+
+    def _lit(self, nudge: Nudge | None, diffuse: Array, *rest: Array) -> Array:
+        return diffuse if self.senses is None else self.senses.lit(diffuse, *rest)
+
+
+class DirectionFacts(_Facts):
+    """The world, in (3, n) unit directions. It has no mesh or object, and those facts are zero."""
+
+    def __init__(self, directions: Array, camera: Camera | None = None) -> None:
+        self._directions, self.camera = directions, camera
+
+    def read(self, what: str, nudge: Nudge | None, *arguments: Any) -> Array:
+        if what in ("position", "local", "vertex"):
+            return self._directions
+        if what in ("normal", "true_normal", "incoming"):
+            return -self._directions
+        if what == "matrix":
+            return column(np.eye(4)[:3])
+        if hasattr(self, f"_{what}"):
+            return super().read(what, nudge, *arguments)
+        return np.zeros((4 if what == "tangent" else 3 if what in ("uv", "step") else 1, 1), "f")

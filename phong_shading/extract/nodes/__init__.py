@@ -1,0 +1,1 @@
+"""A node tree, compiled once into the maps that the core runs."""

@@ -1,0 +1,200 @@
+"""Walking a node tree from its output. Each socket is compiled once, however many read it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ...core.base.errors import PhongError
+from ...core.base.limits import MAX_NODES
+from ...core.maps import folding
+from ...core.maps.folding import ZERO, call, fact, number, value_of
+from ...core.maps.graph import Map
+from ...core.maps.nodes import arithmetic, colors
+from ...core.maps.texture import Texture
+from ...core.scene.description import Ray
+from .links import NodeGraph, Socket, Unsupported, behind_of, only_passes_on
+from .look import Look
+
+TextureLoader = Callable[[Any, Any], Texture]  # from an image and its user
+Handler = Callable[["Node"], Map | Look]
+HANDLERS: dict[str, Handler] = {}
+
+_DEEPEST = 40  # nodes on Python's stack at once
+_MEAN = (1 / 3, 1 / 3, 1 / 3)
+
+
+def handles(*kinds: str) -> Callable[[Handler], Handler]:
+    def register(handler: Handler) -> Handler:
+        HANDLERS.update(dict.fromkeys(kinds, handler))
+        return handler
+
+    return register
+
+
+@dataclass(frozen=True)
+class Purpose:
+    """What a tree is compiled for."""
+
+    load: TextureLoader
+    ray: Ray = Ray.CAMERA
+    uses_maps: bool = True  # else whatever varies counts as unlinked
+    uses_reflections: bool = False
+
+
+class _TooDeep(Exception):
+    """Names a socket to compile first, from the top of the stack."""
+
+
+class Compiler:
+    def __init__(self, owner: Any, purpose: Purpose, fallback_color: Map) -> None:
+        """`fallback_color` is for a shader's colour that cannot be told."""
+        self.owner, self.purpose, self.fallback_color = owner, purpose, fallback_color
+        self.graph = NodeGraph()
+        self.normal = fact("normal")  # what an unlinked Normal input stands for
+        self.left_out: dict[str, None] = {}  # the names of nodes
+        self.approximated: dict[tuple[str, str], None] = {}  # problems and their cures
+        self.depends_on_ray = False
+        self._known: dict[Socket, Map | Look | None] = {}
+        self._depth = 0
+
+    def compile(self, socket: Socket) -> Map | Look | None:
+        """An input's value; None if what feeds it is unknown."""
+        waiting = [socket]
+        while True:
+            try:
+                self._depth = 0
+                if len(waiting) == 1:
+                    return self.fed(socket)
+                self._output(waiting[-1])
+                waiting.pop()
+            except _TooDeep as deep:
+                waiting.append(deep.args[0])
+
+    def use_normal(self, normal: Map) -> None:
+        self.normal = normal
+        self._known.clear()
+
+    def fed(self, socket: Socket) -> Map | Look | None:
+        output = self.graph.linked_output(socket.socket)
+        if output is not None and only_passes_on(output.node):
+            try:
+                if behind_of(Socket(output, socket.groups)) is None and output.node.mute:
+                    output = None
+            except Unsupported:
+                pass  # named when the output is compiled
+        if output is None:
+            return unlinked(socket.socket)
+        value = self._output(Socket(output, socket.groups))
+        return None if value is None else _converted(value, output.type, socket.socket.type)
+
+    def _output(self, output: Socket) -> Map | Look | None:
+        if output in self._known:
+            return self._known[output]
+        if self._depth > _DEEPEST:
+            raise _TooDeep(output)
+        if len(self._known) > MAX_NODES:
+            raise PhongError(
+                f"'{self.owner.name}' has over {MAX_NODES:,} nodes once its groups are opened: "
+                "simplify it, or turn off its Node Maps"
+            )
+        self._depth += 1
+        try:
+            self._known[output] = self._run(output)
+        except Unsupported as error:
+            self._known[output] = self.left_out[str(error)] = None
+        self._depth -= 1
+        return self._known[output]
+
+    def _run(self, output: Socket) -> Map | Look | None:
+        if only_passes_on(output.node):
+            behind = behind_of(output)
+            if behind is None:
+                return unlinked(output.socket)
+            value = self.fed(behind)
+            return value and _converted(value, behind.socket.type, output.socket.type)
+        if output.node.type not in HANDLERS:
+            raise output.unsupported()
+        return HANDLERS[output.node.type](Node(self, output))
+
+
+@dataclass(frozen=True)
+class Node:
+    """A node, as the handler for one of its outputs sees it."""
+
+    compiler: Compiler
+    socket: Socket
+
+    @property
+    def data(self) -> Any:
+        return self.socket.node
+
+    @property
+    def output(self) -> str:
+        return self.socket.socket.identifier
+
+    @property
+    def output_number(self) -> int:
+        return list(self.data.outputs).index(self.socket.socket)
+
+    def __getitem__(self, key: str | int) -> Map:
+        return self.get(key)
+
+    def get(self, key: str | int, fallback: Map | None = None) -> Map:
+        """Where its branch is lost, the fallback, or else what the input would be unlinked."""
+        socket = self.socket.input(key)
+        value = self.compiler.fed(socket)
+        if isinstance(value, Map) and (self.compiler.purpose.uses_maps or value_of(value)):
+            return value
+        own = unlinked(socket.socket)
+        return fallback if fallback and value is None else own if isinstance(own, Map) else ZERO
+
+    def all(self, *keys: str | int) -> list[Map]:
+        return [self[key] for key in keys]
+
+    def shader(self, key: str | int) -> Look:
+        value = self.compiler.fed(self.socket.input(key))
+        return value if isinstance(value, Look) else Look(self.compiler.fallback_color)
+
+    def linked_or(self, key: str, default: Map) -> Map:
+        """For an input that stands for something else while it is unlinked."""
+        try:
+            is_linked = self.compiler.graph.source(self.socket.input(key)).socket.is_output
+        except Unsupported:
+            is_linked = True
+        return self.get(key, default) if is_linked and self.compiler.purpose.uses_maps else default
+
+    def normal(self, key: str = "Normal") -> Map:
+        return self.linked_or(key, self.compiler.normal)
+
+    def approximates(self, problem: str, cure: str) -> None:
+        self.compiler.approximated[problem, cure] = None
+
+
+def unlinked(socket: Any) -> Map | Look:
+    if socket.type == "SHADER":
+        return Look()
+    if socket.type == "RGBA":
+        return folding.color(socket.default_value)
+    if socket.type == "VECTOR":
+        return folding.vector([*socket.default_value, 0])
+    return number(socket.default_value) if socket.type in ("VALUE", "INT", "BOOLEAN") else ZERO
+
+
+def as_color(value: Map) -> Map:
+    known = value_of(value)
+    return folding.color(known) if known else call(colors.as_color, [value])
+
+
+def _converted(value: Map | Look, source: str, target: str) -> Map | Look:
+    if isinstance(value, Look):
+        return value if target == "SHADER" else ZERO
+    if target in ("SHADER", "RGBA"):
+        value = value if source == "RGBA" else as_color(value)
+        return Look(emission=value) if target == "SHADER" else value
+    if source == target or target == "VECTOR":
+        return value
+    if source in ("RGBA", "VECTOR"):
+        value = folding.scalar(value) if source == "RGBA" else folding.scalar(value, _MEAN)
+    if target == "INT":
+        return call(arithmetic.other, [value], "TRUNC")
+    return call(arithmetic.greater_than, [value, ZERO]) if target == "BOOLEAN" else value

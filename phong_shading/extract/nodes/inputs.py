@@ -1,0 +1,279 @@
+"""The nodes that tell of the surface, its object and the view, and those that bend normals."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ...core.maps import folding
+from ...core.maps.folding import (
+    ONE,
+    ZERO,
+    add,
+    call,
+    divide,
+    fact,
+    mix,
+    multiply,
+    number,
+    rows,
+    subtract,
+)
+from ...core.maps.graph import Map, made
+from ...core.maps.nodes import arithmetic, vectors
+from ...core.scene.description import Ray
+from .. import compat
+from .compiler import Node, as_color, handles
+from .converters import combined, unit, vector_math
+
+GENERATED = fact("vertex", "generated", 3)
+_MEAN = (1 / 3, 1 / 3, 1 / 3)
+_RAY_FLAGS = {
+    "Is Camera Ray": {Ray.CAMERA},
+    "Is Shadow Ray": {Ray.SHADOW},
+    "Is Diffuse Ray": {Ray.DIFFUSE},
+    "Is Glossy Ray": {Ray.GLOSSY, Ray.TRANSMISSION},
+    "Is Singular Ray": {Ray.GLOSSY, Ray.TRANSMISSION},
+    "Is Reflection Ray": {Ray.DIFFUSE, Ray.GLOSSY},
+    "Is Transmission Ray": {Ray.TRANSMISSION},
+    "Ray Depth": set(Ray) - {Ray.CAMERA},
+    "Diffuse Depth": {Ray.DIFFUSE},
+    "Glossy Depth": {Ray.GLOSSY},
+    "Transmission Depth": {Ray.TRANSMISSION},
+    "Is Volume Scatter Ray": set(),
+    "Portal Depth": set(),
+}
+
+
+def moved(value: Map, space: str, to_world: bool, kind: str = "POINT") -> Map:
+    """Between world space and that of the object or the camera."""
+    if space == "WORLD":
+        return value
+    # A normal moves by the transpose of the way back.
+    is_inverse = to_world == (kind == "NORMAL")
+    matrix = fact("matrix" if space == "OBJECT" else "camera_matrix", is_inverse)
+    return made(vectors.by_matrix, [matrix, value], kind == "POINT", kind == "NORMAL")
+
+
+def object_normal(normal: Map) -> Map:
+    return unit(moved(normal, "OBJECT", False, "NORMAL"))
+
+
+def _in_camera_space() -> Map:
+    return moved(fact("position"), "CAMERA", False)
+
+
+def _dot(a: Map, b: Map) -> Map:
+    return vector_math("DOT_PRODUCT", a, b)
+
+
+@handles("TEX_COORD")
+def _coordinates(node: Node) -> Map:
+    if getattr(node.data, "from_instancer", False) and node.output in ("Generated", "UV"):
+        raise node.socket.unsupported()
+    if node.output == "Object" and node.data.object is not None:
+        inverse = np.array(node.data.object.matrix_world.inverted_safe())
+        return folding.transformed(fact("position"), inverse)
+    normal, incoming = node.compiler.normal, fact("incoming")
+    return {
+        "Generated": lambda: GENERATED,
+        "Normal": lambda: object_normal(normal),
+        "UV": lambda: fact("uv", ""),
+        "Object": lambda: fact("local"),
+        "Camera": _in_camera_space,
+        "Window": lambda: fact("window"),
+        "Reflection": lambda: multiply(vector_math("REFLECT", incoming, normal), number(-1)),
+    }[node.output]()
+
+
+@handles("UVMAP")
+def _uv_map(node: Node) -> Map:
+    if node.data.from_instancer:
+        raise node.socket.unsupported()
+    return fact("uv", node.data.uv_map)
+
+
+def _radial_tangent(normal: Map, axis: int) -> Map:
+    circling = vector_math(
+        "CROSS_PRODUCT", folding.vector(np.diag([1, -1, 1])[axis]), subtract(GENERATED, number(0.5))
+    )
+    return _along(moved(circling, "OBJECT", True, "NORMAL"), normal)
+
+
+def _along(direction: Map, normal: Map) -> Map:
+    return unit(subtract(direction, multiply(normal, _dot(direction, normal))))
+
+
+@handles("NEW_GEOMETRY")
+def _geometry(node: Node) -> Map:
+    if node.output == "Normal":
+        return node.compiler.normal
+    if node.output == "Tangent":
+        return _radial_tangent(node.compiler.normal, 2)
+    if node.output == "Random Per Island":
+        node.approximates(
+            "its Random Per Island gives other numbers than in Cycles", "store them in an attribute"
+        )
+    if node.output in ("Pointiness", "Random Per Island"):
+        return fact("vertex", node.output.split()[-1].lower(), 1)
+    return fact({"Backfacing": "is_back"}.get(node.output, node.output.lower().replace(" ", "_")))
+
+
+@handles("TANGENT")
+def _tangent(node: Node) -> Map:
+    if node.data.direction_type == "RADIAL":
+        return _radial_tangent(node.compiler.normal, "XYZ".index(node.data.axis))
+    # Cycles takes it out of object space as if it were a normal.
+    local = moved(rows(fact("tangent", node.data.uv_map), 0, 3), "OBJECT", False, "VECTOR")
+    return _along(moved(local, "OBJECT", True, "NORMAL"), node.compiler.normal)
+
+
+@handles("OBJECT_INFO")
+def _object(node: Node) -> Map:
+    return {
+        "Location": lambda: combined(*(rows(fact("matrix", False), row) for row in (3, 7, 11))),
+        "Color": lambda: as_color(rows(fact("object", "color", 4), 0, 3)),
+        "Alpha": lambda: rows(fact("object", "color", 4), 3),
+        "Object Index": lambda: fact("object", "pass_index", 1),
+        "Material Index": lambda: number(getattr(node.compiler.owner, "pass_index", 0)),
+        "Random": lambda: fact("object", "random", 1),
+    }[node.output]()
+
+
+@handles("VERTEX_COLOR")
+def _paint(node: Node) -> Map:
+    return folding.attribute(node.data.layer_name, node.output == "Alpha")
+
+
+@handles("ATTRIBUTE")
+def _attribute(node: Node) -> Map:
+    name, kind, is_alpha = (
+        node.data.attribute_name,
+        node.data.attribute_type,
+        node.output == "Alpha",
+    )
+    if kind in ("OBJECT", "INSTANCER"):
+        value = rows(fact("object", f"{kind} {name}", 4), *((3, 1) if is_alpha else (0, 3)))
+        value = as_color(value) if node.output == "Color" else value
+    elif kind == "GEOMETRY":
+        value = folding.attribute(name, is_alpha)
+    else:
+        raise node.socket.unsupported()
+    return folding.scalar(value, _MEAN) if node.output == "Fac" else value
+
+
+@handles("CAMERA")
+def _camera(node: Node) -> Map:
+    place = _in_camera_space()
+    if node.output == "View Z Depth":
+        return rows(place, 2)
+    return unit(place) if node.output == "View Vector" else vector_math("LENGTH", place)
+
+
+@handles("VECT_TRANSFORM")
+def _transform(node: Node) -> Map:
+    data, value = node.data, node[0]
+    if "LIGHT" in (data.convert_from, data.convert_to):
+        raise node.socket.unsupported()
+    if data.convert_from == data.convert_to:
+        return value
+    value = moved(value, data.convert_from, True, data.vector_type)
+    value = moved(value, data.convert_to, False, data.vector_type)
+    return unit(value) if data.vector_type == "NORMAL" else value
+
+
+def _fresnel(normal: Map, ratio: Map) -> Map:
+    """`ratio` is for the front; from behind it is turned over."""
+    ratio = mix(ratio, divide(ONE, ratio), fact("is_back"))
+    return call(vectors.fresnel, [_dot(fact("incoming"), normal), ratio])
+
+
+@handles("FRESNEL")
+def _fresnel_node(node: Node) -> Map:
+    return _fresnel(node.normal(), folding.maximum(node["IOR"], number(1e-5)))
+
+
+@handles("LAYER_WEIGHT")
+def _layer_weight(node: Node) -> Map:
+    blend, normal = node["Blend"], node.normal()
+    rest = folding.maximum(subtract(ONE, blend), number(1e-5))
+    if node.output == "Fresnel":
+        return _fresnel(normal, divide(ONE, rest))
+    is_low = call(arithmetic.less_than, [blend, number(0.5)])
+    exponent = mix(divide(number(0.5), rest), folding.maximum(add(blend, blend), ZERO), is_low)
+    facing = call(arithmetic.other, [_dot(fact("incoming"), normal)], "ABSOLUTE")
+    return subtract(ONE, folding.power(facing, exponent))
+
+
+@handles("LIGHT_PATH")
+def _light_path(node: Node) -> Map:
+    if node.output == "Ray Length":
+        return fact("ray_length")
+    if node.output not in _RAY_FLAGS:
+        raise node.socket.unsupported()
+    node.compiler.depends_on_ray = True
+    return number(node.compiler.purpose.ray in _RAY_FLAGS[node.output])
+
+
+@handles("LIGHT_FALLOFF")
+def _falloff(node: Node) -> Map:
+    if node.output != "Quadratic" or not folding.equals(node["Smooth"], 0):
+        raise node.socket.unsupported()
+    return node["Strength"]
+
+
+@handles("AMBIENT_OCCLUSION")
+def _occlusion(node: Node) -> Map:
+    data = node.data
+    if data.only_local:
+        node.approximates(
+            "its Ambient Occlusion node sees other objects too", "turn off Only Local"
+        )
+    openness = fact(
+        "occlusion", data.samples, data.inside, inputs=[node["Distance"], node.normal()]
+    )
+    return multiply(node["Color"], openness) if node.output == "Color" else openness
+
+
+@handles("BUMP")
+def _bump(node: Node) -> Map:
+    width = compat.BUMP_WIDTH
+    if "Filter Width" in node.data.inputs:
+        width = max((folding.value_of(node["Filter Width"]) or (width,))[0], 1e-3)
+    distance = multiply(node["Distance"], number(-1 if node.data.invert else 1))
+    return folding.bump(node["Height"], node.normal(), node["Strength"], distance, width)
+
+
+@handles("NORMAL_MAP")
+def _normal_map(node: Node) -> Map:
+    data: Any = node.data
+    colors, strength = node.all("Color", "Strength")
+    if getattr(data, "convention", "OPENGL") == "DIRECTX":
+        colors = add(multiply(colors, folding.vector((1, -1, 1))), folding.vector((0, 1, 0)))
+    if data.space == "TANGENT":
+        return folding.normal_map(colors, strength, data.uv_map)
+    flips = (1, -1, -1) if data.space.startswith("BLENDER") else (1, 1, 1)
+    bent = multiply(subtract(add(colors, colors), ONE), folding.vector(flips))
+    bent = unit(moved(bent, data.space.removeprefix("BLENDER_"), True, "NORMAL"))
+    bent = multiply(bent, mix(ONE, number(-1), fact("is_back")))
+    return unit(mix(node.compiler.normal, bent, folding.maximum(strength, ZERO)))
+
+
+@handles("DISPLACEMENT")
+def _displacement(node: Node) -> Map:
+    height = multiply(subtract(node["Height"], node["Midlevel"]), node["Scale"])
+    if node.data.space == "WORLD":
+        return multiply(node.normal(), height)
+    return multiply(moved(object_normal(node.normal()), "OBJECT", True, "VECTOR"), height)
+
+
+@handles("VECTOR_DISPLACEMENT")
+def _vector_displacement(node: Node) -> Map:
+    offset = multiply(subtract(node["Vector"], node["Midlevel"]), node["Scale"])
+    if node.data.space == "TANGENT":
+        normal, stored = object_normal(fact("normal")), fact("tangent", "")
+        tangent = unit(moved(rows(stored, 0, 3), "OBJECT", False, "VECTOR"))
+        across = multiply(unit(vector_math("CROSS_PRODUCT", normal, tangent)), rows(stored, 3))
+        axes = enumerate((tangent, normal, across))
+        offset = reduce(add, (multiply(axis, rows(offset, row)) for row, axis in axes))
+    return offset if node.data.space == "WORLD" else moved(offset, "OBJECT", True, "VECTOR")

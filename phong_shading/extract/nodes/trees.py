@@ -1,0 +1,88 @@
+"""A whole material, world or lamp tree, from its output node."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...core.maps import folding
+from ...core.maps.folding import ONE, ZERO, fact
+from ...core.maps.graph import Map
+from .. import compat
+from ..notices import Notices
+from . import converters, inputs, shaders, textures
+from .compiler import Compiler, Purpose
+from .links import Socket
+from .look import Look
+
+_WITH_HANDLERS = converters, inputs, shaders, textures  # importing them is what lists those
+
+
+@dataclass(frozen=True)
+class Compiled:
+    look: Look | None  # None if there is no tree, or it cannot be told
+    depends_on_ray: bool = False
+    is_incomplete: bool = False
+
+
+def compile_tree(owner: Any, purpose: Purpose, fallback_color: Map, notices: Notices) -> Compiled:
+    tree = compat.node_tree_in_use(owner)
+    if tree is None:
+        return Compiled(None)
+    compiler = Compiler(owner, purpose, fallback_color)
+    look = _surface(compiler, tree)
+    if compiler.left_out and hasattr(owner, "inline_shader_nodes"):
+        # Since 5.0 Blender can unroll repeat zones, closures, bundles and switches for us.
+        inlined, again = owner.inline_shader_nodes(), Compiler(owner, purpose, fallback_color)
+        simpler = _surface(again, inlined.node_tree)
+        if (
+            simpler is not None
+            and len(again.left_out) < len(compiler.left_out)
+            and not _is_missing_a_group(tree)
+        ):
+            compiler, look = again, simpler
+    kind = {"MATERIAL": "Material", "WORLD": "World"}.get(owner.id_type, "Lamp")
+    also = ", or turn off Node Maps" * (kind == "Material")
+    for name in compiler.left_out if purpose.uses_maps else ():
+        notices.add(
+            f"{kind} {{}}: the node '{name}' is not supported, and is left out",
+            owner,
+            f"remove it{also}",
+        )
+    for problem, cure in compiler.approximated if purpose.uses_maps else ():
+        notices.add(f"{kind} {{}}: {problem}", owner, cure)
+    return Compiled(look, compiler.depends_on_ray, bool(compiler.left_out))
+
+
+def _is_missing_a_group(tree: Any) -> bool:
+    groups = (node.node_tree for node in tree.nodes if node.type == "GROUP")
+    return any(group is None or group.original.is_missing for group in groups)
+
+
+def _surface(compiler: Compiler, tree: Any) -> Look | None:
+    outputs = [tree.get_output_node(target) for target in ("EEVEE", "CYCLES")]
+    output = next((node for node in outputs if node is not None), None)
+    if output is None:
+        return None
+
+    def is_linked(name: str) -> bool:
+        return (
+            name in output.inputs and compiler.graph.linked_output(output.inputs[name]) is not None
+        )
+
+    if is_linked("Volume"):
+        compiler.approximated["its Volume is not drawn", "unlink it"] = None
+    if not is_linked("Surface"):
+        return Look(alpha=ZERO) if is_linked("Volume") else None
+    if is_linked("Displacement") and compiler.purpose.uses_maps:
+        offset = compiler.compile(Socket(output.inputs["Displacement"]))
+        if isinstance(offset, Map):
+            height = converters.vector_math("DOT_PRODUCT", offset, fact("normal"))
+            compiler.use_normal(folding.bump(height, fact("normal"), ONE, ONE, compat.BUMP_WIDTH))
+        if getattr(compiler.owner, "displacement_method", "BUMP") != "BUMP":
+            compiler.approximated[
+                "its Displacement is drawn as bump", "set it to Bump Only under Settings"
+            ] = None
+    look = compiler.compile(Socket(output.inputs["Surface"]))
+    if not isinstance(look, Look):
+        return None
+    is_plain = compiler.purpose.uses_maps or folding.value_of(look.emission)
+    return look if is_plain else replace(look, emission=compiler.fallback_color)
