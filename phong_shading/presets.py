@@ -24,6 +24,10 @@ _TEXTBOOK: Values = {
     "use_dither": True,
     "use_toon": False,
     "use_outlines": False,
+    "use_world_light": False,
+    "use_emissive_light": False,
+    "bounces": 0,
+    "use_reflections": False,
 }
 _FIXED_FUNCTION: Values = {
     **_TEXTBOOK,
@@ -54,6 +58,20 @@ LOOKS: dict[str, tuple[str, Values]] = {
         {**_FIXED_FUNCTION, "texture_filter": "THREE_POINT", "fog_mode": "LINEAR", "samples": "4"},
     ),
     "TOON": ("Toon", {**_TEXTBOOK, "use_toon": True, "use_outlines": True}),
+    "MATCH_SCENE": (
+        "Match Scene",
+        {
+            **_TEXTBOOK,
+            "specular_model": "MICROFACET",
+            "use_clamp": False,
+            "use_lamp_size": True,
+            "use_shadows": True,
+            "use_world_light": True,
+            "use_emissive_light": True,
+            "bounces": 3,
+            "use_reflections": True,
+        },
+    ),
 }
 
 

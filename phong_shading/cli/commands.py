@@ -143,7 +143,7 @@ def _open(options: Namespace, terminal: Terminal) -> tuple[list[Path], bool]:
         operators.object.mode_set(mode="OBJECT")
     if is_imported:
         staging.set_backdrop(scene)
-    if is_imported or options.look:
+    if is_imported or options.look not in (None, "match-scene"):
         operators.phong.use_standard_view()
     if options.look:
         operators.phong.apply_look(look=_constant(options.look))

@@ -1,28 +1,32 @@
 """Why a picture will look wrong, where the cause is in the scene as a whole."""
 
+from typing import Any
+
 import numpy as np
 
 from ..core.base.indexing import gather
-from ..core.base.vectors import cross, dot, normalize, transform
+from ..core.base.vectors import TINY, Array, cross, dot, length, normalize, transform
+from ..core.model.lighting import attenuation
 from ..core.parallel.workers import Workers
 from ..core.scene.description import Camera, Instances, Lamp, LampKind, Scene
 from ..core.scene.pool import Pool
 from .notices import Notices, Subject, object_named
+from .worlds import world_brightness
 
 _DIM_AMBIENT = 0.051  # the default, which only keeps shadows from being black
+MATCH_SCENE_CURE = "apply the Match Scene look"
+_OUTSHINES = 2.0
+_MOST_OBJECTS = 200
 _NEAR_RADII = 2.0  # at this distance a point is a quarter brighter than a ball
 _SMALLEST_RADIUS = 0.01
 _MOST_COPIES = 8
 
 
-def check_lighting(scene: Scene, subject: Subject, notices: Notices) -> None:
+def check_lighting(scene: Scene, source: Any, layer: Any, notices: Notices) -> None:
+    """`source` is Blender's scene."""
     materials = [material for batch in scene.instances for material in batch.materials]
-    needs_light = any(any(m.diffuse) and not (m.is_unlit or any(m.emission)) for m in materials)
-    has_lamp = any(max(*lamp.ambient, *lamp.diffuse, *lamp.specular) > 0 for lamp in scene.lamps)
-    if needs_light and not has_lamp and max(scene.settings.ambient) <= _DIM_AMBIENT:
-        notices.add(
-            "Scene {} has no light, so it is dark", subject, "add a lamp, or raise Ambient Light"
-        )
+    if any(any(m.diffuse) and not (m.is_unlit or any(m.emission)) for m in materials):
+        _check_darkness(scene, source, layer, notices)
     for lamp in scene.lamps:
         is_ball = lamp.kind in (LampKind.POINT, LampKind.SPOT) and lamp.radius > _SMALLEST_RADIUS
         if is_ball and lamp.is_point_for_ball and any(_is_near(lamp, b) for b in scene.instances):
@@ -33,6 +37,65 @@ def check_lighting(scene: Scene, subject: Subject, notices: Notices) -> None:
                 "turn on Lamp Size under Model",
                 "add --look match-scene",
             )
+
+
+def _check_darkness(scene: Scene, source: Any, layer: Any, notices: Notices) -> None:
+    settings = scene.settings
+    ambient = 0 if settings.use_world_light else max(settings.ambient)
+    if ambient > _DIM_AMBIENT:
+        return
+    shown = [batch for batch in scene.instances if len(batch.matrices)]
+    offered = {
+        "the world": (settings.use_world_light, world_brightness(source, layer)),
+        "glowing surfaces": (settings.use_emissive_light, _glow(shown)),
+    }
+    has_lamp = any(max(*lamp.ambient, *lamp.diffuse, *lamp.specular) > 0 for lamp in scene.lamps)
+    used = sum(light for is_used, light in offered.values() if is_used)
+    unused = {name: light for name, (is_used, light) in offered.items() if light and not is_used}
+    if unused and has_lamp:
+        used += _lamplight(scene, shown)
+    missed = [
+        name for name, light in unused.items() if light > max(_OUTSHINES * used, 1.1 * ambient)
+    ]
+    if missed:
+        problem = f"Scene {{}} is dark, as its light comes from {' and '.join(missed)}"
+        notices.add(problem, source, MATCH_SCENE_CURE, "add --look match-scene")
+    elif not (has_lamp or used):
+        notices.add(
+            "Scene {} has no light, so it is dark", source, "add a lamp, or raise Ambient Light"
+        )
+
+
+def _middles(batches: list[Instances]) -> Array:
+    """(3, n), of some of the objects."""
+    some = batches[:: len(batches) // _MOST_OBJECTS + 1]
+    return np.stack([batch.matrices[0, :3] @ [*batch.mesh.bounds.mean(1), 1] for batch in some], 1)
+
+
+def _lamplight(scene: Scene, batches: list[Instances]) -> float:
+    """Roughly, on the best lit of the objects."""
+    middles = _middles(batches)
+    light = np.zeros(middles.shape[1])
+    for lamp in scene.lamps:
+        distance = length(middles - lamp.matrix[:3, 3:])
+        reach = (
+            1 if lamp.kind is LampKind.SUN else attenuation(lamp.attenuation, distance, distance**2)
+        )
+        light += max(lamp.ambient) + max(*lamp.diffuse, 0) * reach
+    return float(light.max())
+
+
+def _glow(batches: list[Instances]) -> float:
+    """Roughly, the light of the glowing objects on the others."""
+    middles = _middles(batches)
+    light = np.zeros(middles.shape[1])
+    for batch in batches:
+        if strength := max(max(*material.emission, 0) for material in batch.materials):
+            sides = np.sort(np.abs(batch.matrices[0, :3, :3]) @ np.ptp(batch.mesh.bounds, axis=1))
+            area = sides[1] * sides[2] * len(batch.matrices) / len(batch.materials)
+            away = middles - _middles([batch])
+            light += strength * area / (np.pi * dot(away, away) + area + TINY) * away.any(0)
+    return float(np.median(light[light > 0])) if light.any() else 0.0
 
 
 def check_catchers(scene: Scene, notices: Notices) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.base.vectors import Array
 from ..core.maps import folding
-from ..core.scene.description import BLACK, Instances, Lamp, LampKind, Material
+from ..core.scene.description import BLACK, Instances, Lamp, LampKind, Material, Ray
 from ..core.scene.mesh import mesh_of
 
 _SEGMENTS = 32
@@ -32,7 +32,14 @@ def body_of(lamp: Lamp) -> Instances | None:
     glow = folding.triple(np.multiply(lamp.diffuse, pi / area))
     material = Material(lamp.name, BLACK, BLACK, emission=glow, culls_back_faces=True)
     mesh = mesh_of(points, faces)
-    return Instances(mesh, (material,), matrix[None], (lamp.name,), casts_shadow=False)
+    return Instances(
+        mesh,
+        (material,),
+        matrix[None],
+        (lamp.name,),
+        casts_shadow=False,
+        hidden_from=frozenset(Ray),
+    )
 
 
 def _ball(rim: Array) -> tuple[Array, Array]:

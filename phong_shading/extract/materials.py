@@ -67,9 +67,7 @@ def read_material(
 
     own = source.phong
     # Custom values say nothing of mirrors, so those materials are drawn as they always are.
-    reflects = getattr(scene_settings, "use_reflections", False) and not (
-        own.use_custom or own.use_unlit
-    )
+    reflects = scene_settings.use_reflections and not (own.use_custom or own.use_unlit)
     purpose = Purpose(
         load if own.use_node_maps else lambda *_: MISSING, Ray.CAMERA, own.use_node_maps, reflects
     )

@@ -21,7 +21,7 @@ from .materials import read_material
 from .mesh_store import Changes, MeshStore, StoredMesh
 from .meshes import Layers
 from .node_data import object_value
-from .notices import Notices, Subject, object_named
+from .notices import Notices, object_named
 from .settings import read_settings
 from .visibility import Visibility, VisibilityReader
 from .worlds import with_world
@@ -141,10 +141,11 @@ class SceneReader:
             self.notices.extend(cached.notices)
         settings = read_settings(scene, layer)
         found = Scene(instances, tuple(lamp for lamp, _ in lamps), settings)
-        rays = [Ray.CAMERA] * for_camera
+        rays = [Ray.CAMERA] * for_camera + [Ray.DIFFUSE] * settings.use_world_light
+        rays += [Ray.GLOSSY, Ray.TRANSMISSION] * settings.use_reflections
         found = with_world(found, scene, layer, rays, self.images, self.notices)
         if for_camera:
-            diagnosis.check_lighting(found, Subject.of(scene), self.notices)
+            diagnosis.check_lighting(found, scene, layer, self.notices)
             audit.check_picture(scene, layer, self.notices)
             diagnosis.check_catchers(found, self.notices)
             bodies = filter(None, (body_of(lamp) for lamp, is_seen in lamps if is_seen))
@@ -232,6 +233,7 @@ class SceneReader:
             seen.is_visible,
             seen.casts_shadow,
             seen.shadowless_for,
+            seen.hidden_from,
             {
                 name: np.array(rows, np.float32)[sound].T
                 for name, rows in zip(

@@ -15,6 +15,7 @@ from ..core.scene.description import (
     SpecularModel,
 )
 
+_QUALITIES = {"DRAFT": 0.25, "GOOD": 1.0, "FINE": 4.0}
 _MIST_EXPONENTS = {"QUADRATIC": 2.0, "LINEAR": 1.0, "INVERSE_QUADRATIC": 0.5}
 
 
@@ -54,6 +55,11 @@ def read_settings(scene: Any, layer: Any) -> Settings:
         use_ao=own.use_ao and layer.use_ao,
         ao_distance=own.ao_distance,
         ao_samples=own.ao_samples,
+        use_world_light=own.use_world_light,
+        use_emissive_light=own.use_emissive_light,
+        bounces=own.bounces,
+        use_reflections=own.use_reflections,
+        quality=_QUALITIES[own.surroundings_quality],
         outlines=outlines if own.use_outlines else None,
         use_vertex_snap=own.use_vertex_snap,
         use_15_bit=own.color_depth == "RGB15",

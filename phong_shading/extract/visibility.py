@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..core.scene.description import Material
+from ..core.scene.description import Material, Ray
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Visibility:
     is_shadow_catcher: bool
     ignored_lamps: frozenset[str]
     shadowless_for: frozenset[str]
+    hidden_from: frozenset[Ray]
 
     def applied_to(self, material: Material) -> Material:
         if not (self.is_holdout or self.is_shadow_catcher or self.ignored_lamps):
@@ -25,6 +26,7 @@ class Visibility:
             is_holdout=self.is_holdout or material.is_holdout,
             is_shadow_catcher=self.is_shadow_catcher,
             ignored_lamps=self.ignored_lamps,
+            variants=tuple((ray, self.applied_to(other)) for ray, other in material.variants),
         )
 
 
@@ -74,6 +76,11 @@ class VisibilityReader:
             obj.is_shadow_catcher or owner.is_shadow_catcher,
             _leaving_out(self._receivers, obj.original, in_layer),
             _leaving_out(self._blockers, obj.original, in_layer),
+            frozenset(
+                ray
+                for ray in (Ray.DIFFUSE, Ray.GLOSSY, Ray.TRANSMISSION)
+                if not all(getattr(one, f"visible_{ray.name.lower()}") for one in (obj, owner))
+            ),
         )
 
 

@@ -3,15 +3,23 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ..core.base.color import ColorSpace
+from ..core.base.sampling import sunflower
 from ..core.maps import folding
 from ..core.maps.graph import Map
 from ..core.maps.material_maps import MaterialMaps
+from ..core.maps.texture import Texture
 from ..core.scene.description import BLACK, Ray, Scene
+from ..core.surroundings.sky import world_colors
 from .images import ImageCache
 from .nodes.compiler import Purpose
 from .nodes.trees import compile_tree
 from .notices import Notices
 from .settings import world_of
+
+_WHITE = Texture(np.ones((1, 1, 4), np.float32))
 
 
 def with_world(
@@ -36,3 +44,18 @@ def with_world(
         colors.pop(Ray.CAMERA, None)
     seen = {ray: MaterialMaps(emission=c) for ray, c in colors.items() if not folding.equals(c, 0)}
     return replace(found, background=None if is_clear else plain or BLACK, world=seen)
+
+
+def world_brightness(scene: Any, layer: Any) -> float:
+    """Roughly, and with no image read: one counts as white."""
+    world = world_of(scene, layer)
+    if world is None or not layer.use_sky:
+        return 0.0
+    swatch, purpose = folding.color(world.color), Purpose(lambda *_: _WHITE, Ray.DIFFUSE)
+    look = compile_tree(world, purpose, swatch, Notices()).look
+    color = swatch if look is None else look.emission
+    if known := folding.value_of(color):
+        return max(*known, 0)
+    x, y = sunflower(32) * np.float32(0.999)
+    upward = np.stack([x, y, np.sqrt(1 - x * x - y * y)])
+    return float(world_colors(MaterialMaps(emission=color), ColorSpace.LINEAR, upward).mean())

@@ -82,9 +82,13 @@ class ImageJob:
         width, height = self._size
         colors = np.zeros((3, height, width), np.float32)
         covered = np.zeros((height, width), bool)
-        for number, (target, uv_map) in enumerate(self._targets):
-            workers.stage(number / len(self._targets), (number + 1) / len(self._targets))
-            own = yield from baker.texels(target, uv_map, colors)
+        found = yield from baker.texels(self._targets, self._size)
+        for (target, uv_map), painted in zip(self._targets, found, strict=True):
+            own = np.zeros_like(covered)
+            own.ravel()[painted.texel], colors.reshape(3, -1)[:, painted.texel] = (
+                True,
+                painted.colors,
+            )
             name = target.instances.name
             if not own.any():
                 raise PhongError(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.bake.baker import Target
+from ...core.bake.targets import Target
 from ...core.base.errors import PhongError
 from ...core.maps.folding import ONE
 from ...core.maps.graph import Map
@@ -16,7 +16,7 @@ from ...extract.arrays import read
 from ...extract.cameras import read_viewer
 from ...extract.diagnosis import check_lighting
 from ...extract.meshes import Layers
-from ...extract.notices import Notices, Subject
+from ...extract.notices import Notices
 from ...extract.scene import SceneReader
 from ..common.caches import LAST_BAKE
 from ..common.capture import with_render_depsgraph
@@ -69,7 +69,7 @@ def read_for_bake(
         lights = (lambda owner: owner.original in members) if lamps else None
         scene = reader.read(depsgraph, lights=lights)
         if needs_light and (scene.lamps or not lamps):
-            check_lighting(scene, Subject.of(context.scene), reader.notices)
+            check_lighting(scene, depsgraph.scene_eval, depsgraph.view_layer_eval, reader.notices)
             reader.notices.mark_as_from_reading()
         read_objects(depsgraph, objects)
         return replace(

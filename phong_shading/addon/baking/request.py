@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 
-from ...core.bake.baker import BakeOptions, Content
+from ...core.bake.targets import BakeOptions, Content
 from ...core.base.errors import PhongError
 from ...extract.notices import listed
 

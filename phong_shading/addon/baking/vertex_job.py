@@ -6,8 +6,9 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.bake.baker import Baker, Content
+from ...core.bake.baker import Baker
 from ...core.bake.coarseness import coarse_faces
+from ...core.bake.targets import Content
 from ...core.base.errors import PhongError
 from ...core.base.vectors import Array
 from ...core.maps.folding import attribute
@@ -91,10 +92,9 @@ class VertexJob:
     def compute(self, workers: Workers) -> Steps[None]:
         LAST_BAKE.memo.sweep()
         baker = Baker(self._read.scene, self._options, workers, best_casting(LAST_BAKE.memo))
-        for number, target in enumerate(self._targets):
-            workers.stage(number / len(self._targets), (number + 1) / len(self._targets))
-            shader = baker.shader_for(target, Shading.GOURAUD)
-            self._colors.append((yield from baker.corners(shader)))
+        self._colors = [colors[:3] for colors in (yield from baker.corners(self._targets))]
+        for target in self._targets:
+            shader = baker.lighting.shader_for(target, Shading.GOURAUD).amid(None)
             if self._options.content is not Content.AO and len(coarse_faces(shader)):
                 self._coarse.append(target.instances.name)
 

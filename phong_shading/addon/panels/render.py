@@ -8,7 +8,7 @@ from ...extract.audit_table import TABLE
 from ..presets.menus import LookMenu
 from ..rendering.operators import view_alters_colors
 from .base import EnginePanel, draw_ray_speed, props
-from .warnings import draw_text
+from .warnings import draw_text, offer_match_scene
 
 
 class _RenderPanel(EnginePanel):
@@ -76,6 +76,28 @@ class PHONG_PT_shadows(_SwitchedPanel, bpy.types.Panel):
         draw_ray_speed(self.layout)
 
 
+class PHONG_PT_surroundings(_RenderPanel, bpy.types.Panel):
+    bl_label = "Surroundings"
+
+    def draw(self, context: Any) -> None:
+        own = context.scene.phong
+        offer_match_scene(self.layout)
+        props(
+            self.column(),
+            own,
+            "use_world_light",
+            "use_emissive_light",
+            "use_reflections",
+            "bounces",
+        )
+        is_used = (
+            own.use_world_light or own.use_emissive_light or own.use_reflections or own.bounces > 0
+        )
+        self.column(is_used).prop(own, "surroundings_quality")
+        if is_used:
+            draw_ray_speed(self.layout)
+
+
 class PHONG_PT_occlusion(_SwitchedPanel, bpy.types.Panel):
     bl_label = "Ambient Occlusion"
     switch = "use_ao"
@@ -139,6 +161,7 @@ CLASSES = (
     PHONG_PT_model,
     PHONG_PT_retro,
     PHONG_PT_shadows,
+    PHONG_PT_surroundings,
     PHONG_PT_occlusion,
     PHONG_PT_outlines,
     PHONG_PT_fog,

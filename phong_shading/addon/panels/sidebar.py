@@ -121,6 +121,9 @@ class PHONG_PT_inspect(SidebarPanel, bpy.types.Panel):
         column = layout.column(align=True)
         column.label(text=probe.object, icon="OBJECT_DATA")
         self._rows(column, probe, "normal", "view", "ambient", "emission")
+        self._rows(
+            column, probe, *(n for n in ("surroundings", "reflections") if any(getattr(probe, n)))
+        )
         for number, lamp in enumerate(probe.lamps, 1):
             column = layout.box().column(align=True)
             column.label(text=f"{number}. {lamp.name}", icon="LIGHT")

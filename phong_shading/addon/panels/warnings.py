@@ -5,6 +5,7 @@ from typing import Any
 
 import bpy
 
+from ...extract.diagnosis import MATCH_SCENE_CURE
 from ...extract.notices import Notice, Subject
 from ..common import warning_list
 from ..inspecting.select_operator import SELECTABLE
@@ -24,12 +25,18 @@ def draw_text(layout: Any, context: Any, text: str, icon: str) -> None:
         column.label(text=line, icon="BLANK1" if number else icon, translate=False)
 
 
+def offer_match_scene(layout: Any) -> None:
+    layout.operator("phong.apply_look", text="Match Scene", icon="WORLD").look = "MATCH_SCENE"
+
+
 def draw_warnings(
     layout: Any, context: Any, warnings: dict[Notice, list[Subject]], selects: bool = True
 ) -> None:
     for notice, subjects in warnings.items():
         box = layout.box()
         draw_text(box, context, notice.text(subjects, notice.cure), "ERROR")
+        if notice.cure == MATCH_SCENE_CURE:
+            offer_match_scene(box)
         selectable = [subject for subject in subjects if selects and subject.kind in SELECTABLE]
         buttons = box.column(align=True) if selectable else None
         for subject in selectable[:_BUTTONS_SHOWN] if buttons else ():

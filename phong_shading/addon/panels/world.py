@@ -22,7 +22,9 @@ class PHONG_PT_world(EnginePanel, bpy.types.Panel):
         else:
             column.prop(context.world, "color")
         self.layout.separator()
-        self.column().prop(context.scene.phong, "ambient")
+        own = context.scene.phong
+        self.column().prop(own, "use_world_light")
+        self.column(not own.use_world_light).prop(own, "ambient")
 
 
 class PHONG_PT_world_settings(EnginePanel, bpy.types.Panel):

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 
-from ...core.base.limits import MAX_AO_SAMPLES, MAX_AREA_SAMPLES, MAX_SHADOW_SAMPLES
+from ...core.base.limits import MAX_AO_SAMPLES, MAX_AREA_SAMPLES, MAX_BOUNCES, MAX_SHADOW_SAMPLES
 from ...core.maps.texture import Filter
 from .bake import PHONG_PG_bake
 from .kinds import LARGEST_SETTING, SHADINGS, SPECULAR_MODELS, color_property, items_of, refreshing
@@ -117,6 +117,31 @@ class PHONG_PG_scene(bpy.types.PropertyGroup):
     use_ao: _switch("Ambient Occlusion", "Dim the ambient light where surfaces are close together")
     ao_distance: _distance("Distance", "How far away a surface still occludes", 1.0)
     ao_samples: _count("Samples", "Occlusion rays from each point", 32, MAX_AO_SAMPLES)
+    use_world_light: _switch(
+        "World Light", "Light the scene by its world, in the place of Ambient Light"
+    )
+    use_emissive_light: _switch("Emissive Light", "Let glowing surfaces light the others")
+    bounces: IntProperty(
+        name="Bounces",
+        description="How many times light passes from one surface to another",
+        min=0,
+        max=MAX_BOUNCES,
+        soft_max=8,
+    )
+    use_reflections: _switch(
+        "Reflections", "Mirror and refract the scene in metal, gloss and glass"
+    )
+    surroundings_quality: EnumProperty(
+        name="Quality",
+        description="How many rays the light of the surroundings takes",
+        items=(
+            ("DRAFT", "Draft", "A quarter of the rays", 0),
+            ("GOOD", "Good", "Enough for most scenes", 1),
+            ("FINE", "Fine", "Four times the rays, from more places", 2),
+        ),
+        default="GOOD",
+    )
+
     use_toon: _switch("Toon Everything", "Toon-shade every material, each with its own bands")
     use_outlines: _switch("Outlines", "Draw lines on silhouettes, creases and boundaries")
     use_outline_silhouettes: _switch("Silhouettes", "Lines where the depth jumps", True)

@@ -35,6 +35,8 @@ class PHONG_PG_probe(bpy.types.PropertyGroup):
     view: _triple("v", "Towards the eye")
     ambient: _triple("Ambient", "The ambient term")
     emission: _triple("Emission", "The emitted or unlit colour")
+    surroundings: _triple("Around", "The light of the world, of glowing surfaces and of bounces")
+    reflections: _triple("Mirrored", "What is reflected and refracted")
     lamps: CollectionProperty(
         type=PHONG_PG_probe_lamp, name="Lamps", description="Each lamp's part"
     )

@@ -22,4 +22,7 @@ def staged_for_preview(scene: Scene, camera: Camera) -> Scene:
         replace(batch, materials=(_FLOOR,)) if batch.name == "Floor" else batch
         for batch in scene.instances
     )
-    return replace(scene, instances=instances, lamps=tuple(sun(*values) for values in _SUNS))
+    lamps = tuple(sun(*values) for values in _SUNS)
+    return replace(
+        scene, instances=instances, lamps=lamps, settings=scene.settings.without_surroundings()
+    )

@@ -1,52 +1,38 @@
-"""The render's lighting, evaluated at a mesh's corners or texels."""
+"""The render's lighting, evaluated at the corners or texels of some targets."""
 
-from dataclasses import dataclass, replace
-from enum import Enum
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from ..base.errors import PhongError
-from ..base.indexing import chunks, compact, gather, groups, joined
+from ..base.indexing import chunks, weighted_chunks
 from ..base.vectors import Array
-from ..model.lighting import Light
 from ..parallel.workers import Steps, Workers
 from ..rays.hierarchy import Casting
-from ..rays.lit_places import CornerSites
-from ..rays.tracer import Tracer
-from ..scene.description import BLACK, WHITE, Instances, Material, Ray, Scene, Shading
-from ..scene.pool import Pool, Triangles
-from ..shading.painting import Painter, Values
-from ..shading.patch import Patch
-from ..shading.preparation import mesh_for_shading, seconds_per_point, uses_rays
+from ..scene.description import WHITE, Ray, Scene, Shading
+from ..scene.pool import Pool
+from ..shading.preparation import seconds_per_point, uses_rays
 from ..shading.shader import Shader
-from ..surface.material_table import MaterialTable, Technique, technique_of
-from ..surface.points import CornerSurface, Surface
-from .texels import TexelLayout, Texels
+from ..surroundings.solving import Asked, read_skies, set_stage, solve, survey
+from ..surroundings.surroundings import OpenSky, Spacing, Surroundings
+from .corners import corner_colors
+from .measures import area_of, corner_spacing, uv_area
+from .targets import BakeOptions, Content, Lighting, Target
+from .texel_colors import paint_texels
+from .texels import Painted
 
-_SITES_AT_ONCE = 1 << 14
-_SLOW_SITES_AT_ONCE = 1 << 12  # with occlusion: progress and cancelling stay lively
+Result = TypeVar("Result")
+# Some work on one target, which may share itself out among the workers that it is given
+Task = Callable[[Shader, Workers], Steps[Result]]
 
-
-class Content(Enum):
-    COLOR = "COLOR"
-    LIGHT = "LIGHT"
-    AO = "AO"
-
-
-@dataclass(frozen=True)
-class BakeOptions:
-    content: Content = Content.COLOR
-    use_specular: bool = False
-    use_flat: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """One object to bake. A stand-in is its base mesh, where the scene holds a modified one."""
-
-    instances: Instances
-    is_stand_in: bool = False
+_SMALL_TASK = 1 << 14  # points; smaller ones go to the workers whole, several at a time
+_MOST_PLACES = 40_000
+_REHEARSED_CORNERS = 600_000
+_TEXELS_PER_CELL, _CELLS_ACROSS = 2.0, 190
+_SHARE_OF_WORK = 0.7  # of the surroundings
 
 
 class Baker:
@@ -55,158 +41,171 @@ class Baker:
     def __init__(
         self, scene: Scene, options: BakeOptions, workers: Workers, casting: Casting
     ) -> None:
-        settings = replace(scene.settings, shading=Shading.GOURAUD)
+        settings = replace(scene.settings, shading=Shading.GOURAUD, samples=1)
         if options.content is Content.AO:
             # White under full ambient light and nothing else: what is left is the occlusion.
             settings = replace(settings, ambient=WHITE, use_ao=True, use_shadows=False)
-            scene = replace(scene, lamps=())
-        elif options.use_specular and scene.camera is None:
+            scene, settings = replace(scene, lamps=()), settings.without_surroundings()
+        elif not options.use_specular:
+            settings = replace(settings, use_reflections=False)
+        elif scene.camera is None:
             raise PhongError(
                 "Specular is baked as the camera sees it: add a camera, or turn off Specular"
             )
-        self.scene = replace(scene, settings=settings)
-        self.options, self.workers, self._casting = options, workers, casting
-        self._tracer = None
-        if uses_rays(self.scene):
-            self._tracer = self._trace(Pool(scene.instances, casting.memo))
-            if casting.needs_blender:
-                workers.stay_here()
+        self._scene, self.workers = replace(scene, settings=settings), workers
+        self._seconds_per_point = seconds_per_point(self._scene)
+        self.lighting = Lighting(replace(self._scene, instances=()), options, casting)
+        self._unsolved: Surroundings | None = None
+        self._is_set_up = False
 
-    def _trace(self, pool: Pool, origin: Array | None = None) -> Tracer:
-        material_table = MaterialTable(pool.materials, self.scene.settings, None, Ray.SHADOW)
-        return Tracer.build(pool, material_table, self._casting, origin)
+    def _set_up(self) -> Steps[None]:
+        if self._is_set_up:
+            return
+        workers, casting, self._is_set_up = self.workers, self.lighting.casting, True
+        scene, skies = yield from read_skies(self._scene, workers, casting)
+        around = OpenSky(skies[Ray.DIFFUSE]) if skies else None
+        self.lighting = replace(self.lighting, scene=replace(scene, instances=()), around=around)
+        if uses_rays(scene):
+            pool = Pool(scene.instances, casting.memo)
+            tracer = self.lighting.trace(pool)
+            self.lighting = replace(self.lighting, tracer=tracer)
+            if skies:
+                stage = yield from set_stage(scene, pool, tracer, skies, workers, casting)
+                self._unsolved = Surroundings(stage, Spacing(1))
 
-    def shader_for(self, target: Target, smooth: Shading) -> Shader:
-        settings, tracer, batch = self.scene.settings, self._tracer, target.instances
-        if tracer is not None and target.is_stand_in:
-            tracer = tracer.replacing(batch.name, self._trace(Pool([batch]), tracer.origin))
-        mesh = self._casting.memo.get(
-            mesh_for_shading, batch.mesh, settings.use_average_normals, tracer is not None
-        )
-        materials = tuple(self._as_baked(material, smooth) for material in batch.materials)
-        pool = Pool([replace(batch, mesh=mesh, materials=materials)])
-        origin = pool.instance_boxes.mean(0)
-        return Shader(self.scene, pool, MaterialTable(pool.materials, settings), origin, tracer)
-
-    def _as_baked(self, material: Material, smooth: Shading) -> Material:
-        options = self.options
-        is_flat = options.use_flat or material.shading is Shading.FLAT
-        material = replace(material, shading=Shading.FLAT if is_flat else smooth, is_holdout=False)
-        material = replace(material, maps=replace(material.maps, boost=None))
-        if options.content is Content.AO:
-            return Material(ambient=WHITE, diffuse=BLACK, shading=material.shading)
-        if not options.use_specular:
-            material = replace(
-                material,
-                specular=BLACK,
-                maps=replace(material.maps, coat=None, mirror=None, glass=None),
+    def corners(self, targets: list[Target]) -> Steps[list[Array]]:
+        """For each target, what `corner_colors` gives."""
+        sizes = [len(target.instances.mesh.corner_vertex) for target in targets]
+        yield from self._begin(sum(sizes))
+        if self._unsolved is not None:
+            crowding = max(
+                1, sum(t.instances.mesh.positions.shape[1] for t in targets) / _MOST_PLACES
             )
-        if options.content is Content.LIGHT:
-            maps = replace(material.maps, diffuse=None, emission=None, translucent=None)
-            return replace(material, ambient=WHITE, diffuse=WHITE, emission=BLACK, maps=maps)
-        return material
+            thinning = (crowding / self._scene.settings.quality**0.5) ** 0.5 if crowding > 1 else 1
+            targets = [replace(t, spacing=corner_spacing(t.instances) * thinning) for t in targets]
+            step = sum(sizes) // _REHEARSED_CORNERS | 1
+            tasks = [
+                (
+                    target,
+                    partial(corner_colors, chosen=slice(part.start, part.stop, step)),
+                    (part.stop - part.start) // step,
+                )
+                for target, size in zip(targets, sizes, strict=True)
+                for part in chunks(size, 4 * _SMALL_TASK * step)
+            ]
+            yield from self._look_around(self._unsolved, Shading.GOURAUD, tasks)
+        whole = [(target, corner_colors, size) for target, size in zip(targets, sizes, strict=True)]
+        return (yield from self.each(Shading.GOURAUD, whole))
 
-    def corners(self, shader: Shader) -> Steps[Array]:
-        """(3, corners), with a shader from `shader_for(target, Shading.GOURAUD)`."""
-        pool = shader.pool
-        count = len(pool.corner_vertex)
-        result = np.empty((3, count), np.float32)
-        by_material = [(0, np.arange(count))]
-        if len(pool.materials) > 1:
-            material = pool.material_of(np.zeros(1, np.intp), np.arange(len(pool.face_slot)))
-            by_material = list(groups(material[pool.meshes[0].corner_face]))
-        for number, corner in by_material:
-            color = yield from self._shade_corners(shader, number, corner)
-            result[:, slice(None) if len(corner) == count else corner] = color
-        return result
+    def texels(
+        self,
+        targets: list[tuple[Target, str]],
+        size: tuple[int, int],
+        images: int = 1,
+        skips_buried: bool = False,
+    ) -> Steps[list[Painted]]:
+        """Each target through its UV map. Between them they fill that many images of `size`."""
+        area = size[0] * size[1]
+        counts = [
+            max(1, min(area, int(area * uv_area(t.instances.mesh, name)))) for t, name in targets
+        ]
+        yield from self._begin(sum(counts))
+        widths = [
+            (area_of(t.instances) / count) ** 0.5
+            for (t, _), count in zip(targets, counts, strict=True)
+        ]
+        if self._unsolved is not None:
+            across = _CELLS_ACROSS * self._scene.settings.quality**0.25
+            cell = max(_TEXELS_PER_CELL, (sum(counts) / images**0.5) ** 0.5 / across)
+            targets = [
+                (replace(t, spacing=width * cell), name)
+                for (t, name), width in zip(targets, widths, strict=True)
+            ]
+            step = max(1.0, cell / 2.5)
+            small = max(1, round(size[0] / step)), max(1, round(size[1] / step))
+            tasks = [
+                (target, partial(paint_texels, name, small, 0, (band, bands)), count // bands)
+                for (target, name), count in zip(targets, counts, strict=True)
+                for bands in [int(count / step**2) // (2 * _SMALL_TASK) + 1]
+                for band in range(bands)
+            ]
+            yield from self._look_around(self._unsolved, Shading.PHONG, tasks)
+        tasks = [
+            (target, partial(paint_texels, name, size, width * skips_buried, (0, 1)), count)
+            for (target, name), count, width in zip(targets, counts, widths, strict=True)
+        ]
+        return (yield from self.each(Shading.PHONG, tasks))
 
-    def _shade_corners(self, shader: Shader, number: int, corner: Array) -> Steps[Array]:
-        pool = shader.pool
-        technique = technique_of(pool.materials[number], shader.settings)
-        material = shader.material_table.coefficients(np.array([number]))
-        painter, values = Painter(shader.settings), {}
-        if technique.maps.named() and pool.triangles.size:
-            values = yield from self._map_values(shader, technique, corner)
-        if technique.is_unlit:
-            return painter.unlit(technique, material, values).color
-        if technique.shading is Shading.FLAT:
-            elements, site = compact(pool.meshes[0].corner_face[corner], len(pool.face_slot))
-        else:
-            distinct, site = compact(pool.corner_site[corner], pool.normals.shape[1])
-            elements = np.empty(len(distinct), np.intp)
-            elements[site] = corner
-        light = yield from self._light(shader, technique, elements, material.shininess)
+    def _begin(self, points: int) -> Steps[None]:
+        if uses_rays(self._scene) and self.lighting.casting.needs_blender:
+            self.workers.stay_here()
+        self.workers.expect(points * self._seconds_per_point)
+        yield from self._set_up()
 
-        def spread(values: Array) -> Array:
-            return values if values.shape[1] == 1 else gather(values, site)
+    def each(
+        self, smooth: Shading, tasks: Sequence[tuple[Target, Task[Result], int]]
+    ) -> Steps[list[Result]]:
+        """The results of the tasks, each of which comes with its number of points."""
+        workers, results = self.workers, dict[int, Result]()
+        start, done, total = workers.progress, 0, sum(size for *_, size in tasks) + 1
 
-        return painter.paint_between(technique, light, material, spread, material, values).color
+        def advance(points: int) -> None:
+            nonlocal done
+            workers.stage(*(start + (1 - start) * part / total for part in (done, done + points)))
+            done += points
 
-    def _map_values(self, shader: Shader, technique: Technique, corner: Array) -> Steps[Values]:
-        pool = shader.pool
-        place = np.zeros(len(pool.corner_vertex), np.int32)  # of each corner in `triangles`
-        place[pool.triangles.ravel()] = np.arange(pool.triangles.size)
-        parts = list(chunks(len(corner), _SITES_AT_ONCE))
-        self.workers.expect(len(corner) * seconds_per_point(self.scene))
-        read = partial(_values_at, shader, technique, place[corner])
-        found = yield from self.workers.map(read, parts, is_set_up=True)
-        return joined([(part.stop - part.start, v) for part, v in zip(parts, found, strict=True)])
+        for number, (target, task, size) in enumerate(tasks):
+            if size > _SMALL_TASK:
+                advance(size)
+                results[number] = yield from task(self.lighting.shader_for(target, smooth), workers)
+        small = [number for number in range(len(tasks)) if number not in results]
+        advance(total - done)
+        found = yield from self._whole(smooth, [tasks[number] for number in small], _run, False)
+        results.update(zip(small, found, strict=True))
+        return [results[number] for number in range(len(tasks))]
 
-    def _light(
-        self, shader: Shader, technique: Technique, elements: Array, shininess: Array
-    ) -> Steps[Light]:
-        """The light at the faces, or at the corners, numbered in `elements`."""
-        self.workers.expect(len(elements) * seconds_per_point(self.scene))
-        if shader.tracer is not None:
-            shader.neighbours.prepare()
-        size = _SLOW_SITES_AT_ONCE if shader.settings.use_ao else _SITES_AT_ONCE
-        parts = list(chunks(len(elements), size))
-        light_some = partial(_light_at, shader, technique, elements, shininess)
-        lights = yield from self.workers.map(light_some, parts)
-        sized = zip(parts, lights, strict=True)
-        return Light(**joined([(part.stop - part.start, vars(light)) for part, light in sized]))
+    def _whole(
+        self,
+        smooth: Shading,
+        tasks: Sequence[tuple[Target, Task, int]],
+        run: Callable,
+        is_set_up: bool,
+    ) -> Steps[list]:
+        """Each task in one worker."""
+        sizes = np.array([size + _SMALL_TASK // 16 for *_, size in tasks], np.intp)
+        work = partial(_run_some, self.lighting, smooth, tasks, run)
+        found = yield from self.workers.map(
+            work, weighted_chunks(sizes, _SMALL_TASK // 2), is_set_up
+        )
+        return [result for some in found for result in some]
 
-    def texels(self, target: Target, uv_map: str, image: Array) -> Steps[Array]:
-        """Paint the target into `image`, (3, height, width), and return the texels it covers."""
-        shader = self.shader_for(target, Shading.PHONG)
-        height, width = image.shape[1:]
-        covered = np.zeros((height, width), bool)
-
-        def take(painted: tuple[Array, Array]) -> None:
-            (columns, rows), colors = painted
-            image[:, rows, columns], covered[rows, columns] = colors, True
-
-        self.workers.expect(height * width * seconds_per_point(self.scene))
-        layout = TexelLayout(target.instances.mesh, uv_map, width, height, self.workers)
-        yield from layout.paint_tiles(partial(_paint, shader), take, self.workers)
-        take(_paint(shader, layout.specks(covered)))
-        return covered
-
-
-def _light_at(
-    shader: Shader, technique: Technique, elements: Array, shininess: Array, part: slice
-) -> Light:
-    some = elements[part]
-    instance, side = np.zeros(len(some), np.intp), np.ones(len(some), np.float32)
-    if technique.shading is Shading.FLAT:
-        sites = shader.flat_sites(instance, some, side)
-    else:
-        sites = CornerSites(shader.neighbours, instance, some, side)
-    return shader.light_at_sites(technique, sites, shininess)
-
-
-def _values_at(shader: Shader, technique: Technique, places: Array, part: slice) -> Values:
-    which, triangle = np.divmod(places[part], shader.pool.triangles.shape[1])
-    surface = CornerSurface(Triangles(shader.pool, np.zeros(len(which), np.intp), triangle), which)
-    nowhere = np.zeros(len(which))
-    return Patch(shader, technique, surface, nowhere, nowhere).values()
+    def _look_around(
+        self, unsolved: Surroundings, smooth: Shading, tasks: Sequence[tuple[Target, Task, int]]
+    ) -> Steps[None]:
+        """The tasks are a rehearsal, which shows where the surroundings will be wanted."""
+        self.lighting = replace(self.lighting, around=unsolved)
+        asked = yield from self._whole(smooth, tasks, _rehearse, True)
+        diffuse, glossy = yield from solve(unsolved.stage, asked, self.workers, _SHARE_OF_WORK)
+        self.lighting = replace(
+            self.lighting, around=replace(unsolved, diffuse=diffuse, glossy=glossy)
+        )
 
 
-def _paint(shader: Shader, texels: Texels) -> tuple[Array, Array]:
-    """The texels' columns and rows, (2, n), and their colours."""
-    triangles = Triangles(shader.pool, np.zeros(len(texels.triangles), np.intp), texels.triangles)
-    colors = np.empty((3, len(texels.owner)), np.float32)
-    for technique, where in shader.material_table.techniques(triangles, texels.owner):
-        surface = Surface(triangles, texels.owner[where], texels.weights[:, where])
-        colors[:, where] = shader.shade(technique, surface, texels.x[where], texels.y[where]).color
-    return np.stack([texels.x, texels.y]).astype(np.int32), colors
+def _run(task: Task[Result], shader: Shader) -> Result:
+    alone = Workers()
+    return alone.within(task(shader, alone))
+
+
+def _rehearse(task: Task, shader: Shader) -> Asked:
+    assert isinstance(shader.around, Surroundings)
+    return survey(shader.around, shader, partial(_run, task))
+
+
+def _run_some(
+    lighting: Lighting,
+    smooth: Shading,
+    tasks: Sequence[tuple[Target, Task, int]],
+    run: Callable,
+    part: slice,
+) -> list:
+    return [run(task, lighting.shader_for(target, smooth)) for target, task, _ in tasks[part]]

@@ -49,15 +49,14 @@ class TexelLayout:
         self._projection = Projection(pool, self._camera, Settings(), self._area, workers)
 
     def paint_tiles(
-        self, paint: Callable[[Texels], Result], take: Callable[[Result], None], workers: Workers
-    ) -> Steps[None]:
-        """Call `paint`, perhaps in workers, for all covered texels."""
+        self, paint: Callable[[Texels], Result], workers: Workers, band: tuple[int, int] = (0, 1)
+    ) -> Steps[list[Result]]:
+        """Call `paint`, perhaps in workers, for all covered texels, or for part i of n of them."""
         yield from self._projection.project(workers)
         members = yield from self._projection.sort_into_tiles(self._area, _TILE_SIZE, 0, workers)
         jobs = zip(self._area.tiles(*_TILE_SIZE), members, strict=True)
-        yield from workers.each(
-            partial(self._paint_tile, paint), [job for job in jobs if len(job[1])], take
-        )
+        filled = [job for job in jobs if len(job[1])][band[0] :: band[1]]
+        return (yield from workers.map(partial(self._paint_tile, paint), filled))
 
     def _paint_tile(self, paint: Callable[[Texels], Result], job: tuple[Box, Array]) -> Result:
         box, numbers = job
@@ -72,16 +71,49 @@ class TexelLayout:
 
     def specks(self, covered: Array) -> Texels:
         """Islands too thin to cover a texel's centre still colour the texel that they lie in."""
-        height, width = covered.shape
+        height, width = self._area.height, self._area.width
         u, v = np.mean([gather(self._uv, corner) for corner in self._mesh.triangles], axis=0)
         triangle = np.flatnonzero((u >= 0) & (u < 1) & (v >= 0) & (v < 1))
         x, y = np.floor(u[triangle] * float(width)), np.floor(v[triangle] * float(height))
         x, y = np.minimum(x, width - 1), np.minimum(y, height - 1)
         texel = y.astype(np.intp) * width + x.astype(np.intp)
-        bare = np.flatnonzero(~covered.ravel()[texel])
+        bare = np.flatnonzero(~np.isin(texel, covered, kind="table" if len(covered) else None))
         bare = bare[np.unique(texel[bare], return_index=True)[1]]
         weights = np.full((2, len(bare)), 1 / 3, np.float32)
         return Texels(triangle[bare], np.arange(len(bare)), weights, x[bare] + 0.5, y[bare] + 0.5)
+
+
+@dataclass(frozen=True)
+class Painted:
+    texel: Array  # row × width + column
+    colors: Array  # (k, n)
+
+    @staticmethod
+    def joined(parts: list["Painted"]) -> "Painted":
+        return Painted(
+            np.concatenate([p.texel for p in parts]), np.hstack([p.colors for p in parts])
+        )
+
+
+def painted(
+    mesh: Mesh,
+    uv_map: str,
+    size: tuple[int, int],
+    paint: Callable[[Texels], Array],
+    workers: Workers,
+    band: tuple[int, int] = (0, 1),
+) -> Steps[Painted]:
+    """What `paint` gives for each texel that the mesh covers."""
+    layout, each = TexelLayout(mesh, uv_map, *size, workers), partial(_painted, paint, size[0])
+    parts = yield from layout.paint_tiles(each, workers, band)
+    covered = np.concatenate([np.zeros(0, np.int32), *(part.texel for part in parts)])
+    return Painted.joined(
+        parts if band[1] > 1 and parts else [*parts, each(layout.specks(covered))]
+    )
+
+
+def _painted(paint: Callable[[Texels], Array], width: int, texels: Texels) -> Painted:
+    return Painted(texels.y.astype(np.int32) * width + texels.x.astype(np.int32), paint(texels))
 
 
 def add_margin(image: Array, covered: Array, margin: int) -> Array:

@@ -55,6 +55,11 @@ class ColorSpace(Enum):
         return np.copysign(self.encode(np.abs(color) / power) * power, color)
 
 
+def brightness(colors: Array) -> Array:
+    """The mean of (3 or 1, ...) channels."""
+    return colors[0] if len(colors) == 1 else (colors[0] + colors[1] + colors[2]) / 3
+
+
 def to_bytes(values: Array) -> Array:
     """Halves round up, even where float32 has left them a little short: ½ is 128."""
     return (values.clip(0, 1) * np.float32(255) + np.float32(0.5001)).astype(np.uint8)

@@ -50,5 +50,24 @@ def pixel_noise(x: Array, y: Array) -> Array:
     return fraction(x / plastic + y / plastic**2).astype(np.float32)
 
 
+def lattice(count: int, shifts: Array) -> tuple[Array, Array]:
+    """Two (n, count) coordinates in [0, 1): a Fibonacci lattice, moved by each of (2, n) shifts.
+
+    Every fourth point makes an even lattice too.
+    """
+    index = np.arange(count)
+    first = (index.astype(np.float32) + shifts[0, :, None]) * np.float32(0.999999 / count)
+    return first, fraction(fraction(index / GOLDEN_RATIO).astype("f") + shifts[1, :, None])
+
+
+def scrambled(values: Array) -> Array:
+    """(2, n) values in [0, 1) that look random, from the bits of (3, n) float32 ones."""
+    x, y, z = np.ascontiguousarray(values, np.float32).view(np.uint32)
+    word = x * np.uint32(0x9E3779B1) ^ y * np.uint32(0x85EBCA77) ^ z * np.uint32(0xC2B2AE3D)
+    word = (word ^ (word >> np.uint32(15))) * np.uint32(0x2C1B3C6D)
+    word ^= word >> np.uint32(13)
+    return np.stack([word >> np.uint32(16), word & np.uint32(0xFFFF)]).astype("f") / 65536
+
+
 def fraction(values: Array) -> Array:
     return values - np.floor(values)

@@ -7,9 +7,12 @@ from typing import Any
 
 from ..base.color import ColorSpace
 from ..base.vectors import Array
+from .folding import value_of
 from .graph import Map, MapInputs, Program, given, in_order, rewritten
 from .rewrites import in_display_space, without_mipmaps
 
+SHARP_ROUGHNESS = 0.15  # below this, a reflection is traced from each pixel
+_PATTERNS = {"gabor", "noise", "patterns", "voronoi"}
 COLOR_MAPS = ("diffuse", "specular", "emission", "translucent", "coat", "mirror", "rim", "glass")
 
 
@@ -42,6 +45,15 @@ class MaterialMaps:
     @property
     def colors_anything(self) -> bool:
         return not (self.diffuse is None and self.specular is None and self.emission is None)
+
+    @cached_property
+    def has_fine_detail(self) -> bool:
+        """Whether it has edges that no mip-map smooths."""
+        kinds = {step.operation.__module__.rpartition(".")[2] for step in self.steps}
+        is_sharp = (
+            self.roughness is not None and (value_of(self.roughness) or (0,))[0] < SHARP_ROUGHNESS
+        )
+        return is_sharp or self.glass is not None or bool(kinds & _PATTERNS)
 
     def named(self) -> dict[str, Map]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -15,7 +15,7 @@ from ..base.sampling import GOLDEN_RATIO
 from ..base.vectors import TINY, Array, column, dot, normalize, transform
 from ..scene.description import LampKind, SpecularModel
 from .lamp_samples import LampSample
-from .specular import function_of, power
+from .specular import function_of, power, schlick
 
 # Nearer than this, a lamp is as bright as at this distance. On the surface itself it has no
 # direction, and gives no light.
@@ -33,6 +33,7 @@ class Points:
     position: Array
     normal: Array
     view: Array
+    rim: Array | None = None  # (n,), on mirrors: the grazing reflectance over the head-on one
 
 
 class Obstacles(Protocol):
@@ -59,6 +60,7 @@ class Light:
     openness: Array = field(default_factory=lambda: column([1]))
     # Jumps by more than ½ across a hard edge of light, which tells anti-aliasing where to look.
     steps: Array = field(default_factory=lambda: column([0]))
+    surroundings: Array = field(default_factory=lambda: column([0]))  # G
 
     def map(self, function: Callable[[Array], Array]) -> "Light":
         return Light(**{name: function(value) for name, value in vars(self).items()})
@@ -183,7 +185,11 @@ def gather_light(
             shadows.add_step(source, reach > 0)
         diffuse = _add_light(diffuse, colors[0], reach * n_l)
         if model is not None:
-            highlight = function_of(model)(n_l, n_v, dot(to_lamp, points.view), shininess)
+            cosines = n_l, n_v, dot(to_lamp, points.view)
+            if points.rim is None:
+                highlight = function_of(model)(*cosines, shininess)
+            else:
+                highlight = _mirror_image(source, points, model, cosines, shininess)
             specular = _add_light(specular, colors[1], reach * highlight)
     openness = obstacles.openness() if obstacles is not None else None
     if openness is None:
@@ -191,6 +197,26 @@ def gather_light(
     return Light(
         ambient * openness, diffuse, specular, shadows.fraction(), openness[None], shadows.steps
     )
+
+
+def _mirror_image(
+    source: LampSample,
+    points: Points,
+    model: SpecularModel,
+    cosines: tuple[Array, Array, Array],
+    shininess: Array,
+) -> Array:
+    """S on a mirror: no smaller than the lamp's own image, with as much light, and by Fresnel."""
+    assert points.rim is not None
+    size = source.lamp.radius**2 if source.cell is None else np.square(source.cell).sum()
+    if source.lamp.kind is not LampKind.SUN:
+        to_lamp = column(source.position - points.origin) - points.position
+        size = size / (dot(to_lamp, to_lamp) + size + TINY)
+    wider = np.maximum(2 / (2 / (shininess + 2) + size / 4) - 2, 0)
+    highlight = function_of(model)(*cosines, wider) * ((wider + 2) / (shininess + 2))
+    if model is SpecularModel.NORMALIZED_BLINN_PHONG:  # a mirror's k_s has that factor already
+        highlight *= 8 / (wider + 8)
+    return highlight * (1 + (points.rim - 1) * schlick(np.sqrt(np.abs(1 + cosines[2]) / 2)))
 
 
 def _add_light(total: Array, color: Array, amount: Array) -> Array:
@@ -204,8 +230,9 @@ def _add_light(total: Array, color: Array, amount: Array) -> Array:
 
 
 def reflect(light: Light, material: Coefficients) -> Terms:
+    ambient = material.ambient * light.ambient
     return Terms(
-        material.ambient * light.ambient,
+        ambient + material.diffuse * light.surroundings if light.surroundings.any() else ambient,
         material.diffuse * light.diffuse,
         material.specular * light.specular,
         material.emission,

@@ -27,6 +27,22 @@ def normalized_blinn_phong(n_l: Array, n_v: Array, l_v: Array, shininess: Array)
     return (shininess + 8) / 8 * blinn_phong(n_l, n_v, l_v, shininess) * n_l
 
 
+def microfacet(n_l: Array, n_v: Array, l_v: Array, shininess: Array) -> Array:
+    """GGX with α² = 2/(m + 2) and Smith's shadowing, scaled to 1 where all is head-on."""
+    squared = 2 / (shininess + 2)
+    n_h_squared = (np.square(n_l + n_v) / (np.abs(2 + 2 * l_v) + TINY)).clip(0, 1)
+    facets = np.square(squared / (1 - n_h_squared * (1 - squared)))
+    n_l, n_v = n_l.clip(0, 1), n_v.clip(0, 1)
+    to_lamp, to_eye = (np.sqrt(squared + (1 - squared) * c * c) for c in (n_l, n_v))
+    return facets * 2 * n_l / (n_l * to_eye + n_v * to_lamp + TINY)
+
+
+def schlick(cosine: Array) -> Array:
+    """How far Fresnel's reflectance has gone from its head-on value to its grazing one."""
+    rest = (1 - cosine).clip(0, 1)
+    return np.square(np.square(rest)) * rest
+
+
 def function_of(model: SpecularModel) -> Callable[[Array, Array, Array, Array], Array]:
     return globals()[model.name.lower()]
 

@@ -56,6 +56,16 @@ class Workers:
         finally:
             job.close()
 
+    def within(self, steps: Steps[Result]) -> Result:
+        """Run a piece of another job to its end, right here."""
+        self.stay_here()
+        try:
+            while True:
+                next(steps)
+                check()
+        except StopIteration as end:
+            return end.value
+
     def job(self, steps: Steps[Result]) -> Steps[Result]:
         """The same steps, which give the workers back however they end."""
         keep_freed_memory()

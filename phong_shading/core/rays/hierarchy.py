@@ -11,7 +11,7 @@ import numpy as np
 from ..base.indexing import chunks
 from ..base.memo import Memo
 from ..base.stopping import check
-from ..base.vectors import Array
+from ..base.vectors import Array, cross, normalize
 from ..parallel.worker import kept_here
 from ..scene.pool import Pool, Soup
 from .embree import EmbreeIntersector
@@ -61,6 +61,11 @@ class Hierarchy:
         for part, some in _bursts(rays):
             number[part], distance[part] = self._intersector().first_hit(*some)
         return number, distance
+
+    def normals(self, number: Array) -> Array:
+        """(3, n) unit vectors, to either side."""
+        a, b, c = (self.vertices.take(row, 0).T for row in self.corners.take(number, 0).T)
+        return normalize(cross(normalize(b - a), normalize(c - a)))
 
     def _intersector(self) -> Intersector:
         def build() -> Intersector:

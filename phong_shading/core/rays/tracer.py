@@ -52,6 +52,7 @@ class Hits:
     distance: Array
     rays: Rays
     origin: Array
+    plane: Array | None = None  # (3, n), from `nearest`: the flat normals, turned to the rays
 
     def __len__(self) -> int:
         return len(self.ray)
@@ -62,6 +63,7 @@ class Hits:
             ray=self.ray[index],
             triangles=self.triangles[index],
             distance=self.distance[index],
+            plane=None if self.plane is None else self.plane[:, index],
         )
 
     @cached_property
@@ -73,6 +75,10 @@ class Hits:
         swept = cross(rays.start - a, np.broadcast_to(rays.direction, a.shape))
         weights = np.stack([-dot(c - a, swept), dot(b - a, swept)])
         return (weights / np.where(facing == 0, 1, facing)).clip(0, 1).astype(np.float32), facing
+
+    @property
+    def weights(self) -> Array:
+        return self._solved[0]
 
     @property
     def is_back(self) -> Array:
@@ -118,7 +124,7 @@ class _Casters:
         return hue
 
     @cached_property
-    def _clearance(self) -> Array:
+    def clearance(self) -> Array:
         return ray_bias(self.triangles.pool, self.origin)
 
     def crossings(self, rays: Rays, goes_on: Callable[[Array], Array]) -> Iterator[Hits]:
@@ -140,7 +146,7 @@ class _Casters:
             )
             yield hits if counts.all() else hits[np.flatnonzero(counts)]
 
-            step = self._clearance[hits.triangles.instance] + gone * np.float32(RELATIVE_BIAS)
+            step = self.clearance[hits.triangles.instance] + gone * np.float32(RELATIVE_BIAS)
             gone = gone + step * np.where(is_new, np.float32(1), np.float32(_GRAZING_STEP))
             going = np.flatnonzero(goes_on(alive) & (gone < rays.distance[alive]))
             if not len(going):
@@ -236,6 +242,37 @@ class Tracer:
     def hue(self, rays: Rays) -> Array:
         """(3, n): the colour of what gets along each ray, for multiplying its transmittance."""
         return np.prod([c.hue(rays) for c in self.casters if not c.is_opaque], axis=0)
+
+    @cached_property
+    def clearance(self) -> Array:
+        """`ray_bias`. It needs a caster."""
+        return self.casters[0].clearance
+
+    def nearest(self, rays: Rays) -> Hits | None:
+        """The first triangle on each ray, however see-through. The casters must share a pool."""
+        starts, directions, reach = rays.rows()
+        reach, found = reach.copy(), np.full((2, len(reach)), -1)
+        plane = np.empty((3, len(reach)), np.float32)
+        for hierarchy in (casters.intersector for casters in self.casters):
+            number, distance = hierarchy.first_hit(starts, directions, reach)
+            struck = np.flatnonzero(number >= 0)
+            number, reach[struck] = number[struck], distance[struck]
+            found[:, struck] = hierarchy.instance[number], hierarchy.triangle[number]
+            plane[:, struck] = hierarchy.normals(number)
+        ray = np.flatnonzero(found[0] >= 0)
+        if not len(ray):
+            return None
+        plane = gather(plane, ray)
+        plane *= -np.copysign(np.float32(1), dot(plane, directions[ray].T))
+        triangles = Triangles(self.casters[0].triangles.pool, *gather(found, ray))
+        return Hits(ray, triangles, reach[ray], rays, self.origin, plane)
+
+    def beside(self, hits: Hits, side: int = 1) -> Array:
+        """Places just off the surfaces: on the rays' side, or with -1 beyond."""
+        assert hits.plane is not None
+        rays = hits.rays[hits.ray]
+        gap = self.clearance[hits.triangles.instance] + hits.distance * np.float32(RELATIVE_BIAS)
+        return rays.start + rays.direction * hits.distance + hits.plane * (gap * side)
 
     def first_solid(self, rays: Rays) -> tuple[Array, Array]:
         """The distance to the nearest opaque triangle, and whether it is met from behind."""

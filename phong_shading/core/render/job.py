@@ -24,8 +24,11 @@ from ..shading.preparation import (
 )
 from ..shading.shader import Shader
 from ..surface.material_table import MaterialTable
+from ..surroundings.solving import read_skies, set_stage
+from ..surroundings.surroundings import OpenSky
 from .film import Pass
 from .renderer import Exposure, Renderer, Tile, margin_for
+from .survey import surroundings_in_view
 
 _TILE_AREAS = (1 << 12, 1 << 16)
 _TILES_PER_WORKER = 8
@@ -103,7 +106,8 @@ class RenderJob:
         workers.expect(
             self.region.area * seconds_per_point(scene) + triangles * _SECONDS_PER_TRIANGLE
         )
-        pool = _pool_of(scene, casting.memo)
+        scene, skies = yield from read_skies(scene, workers, casting)
+        settings, pool = scene.settings, _pool_of(scene, casting.memo)
         table = MaterialTable(pool.materials, settings, self._camera)
         for_shadows = MaterialTable(pool.materials, settings, self._camera, Ray.SHADOW)
         tracer = Tracer.build(pool, for_shadows, casting) if uses_rays(scene) else None
@@ -122,6 +126,13 @@ class RenderJob:
         if workers.is_spread:
             prepare_for_workers(pool, settings)
         yield
+        if skies:
+            open_sky = OpenSky(skies[Ray.DIFFUSE])
+            among_catchers = among_catchers and among_catchers.amid(open_sky)
+            shader = shader.amid(open_sky)
+        if skies and tracer is not None:
+            stage = yield from set_stage(scene, pool, tracer, skies, workers, casting)
+            shader = shader.amid((yield from surroundings_in_view(scene, stage, shader, workers)))
         padded = self.region.grown(margin_for(scene, shader), self._camera)
         projection = Projection(pool, self._camera, settings, padded, workers)
         yield from projection.project(workers)

@@ -35,7 +35,8 @@ class Reading:
     """Vectors are in world space, at the surface that fills most of the pixel.
 
     Colours are in the working space, summed over everything in the pixel:
-    ambient + emission + each lamp's diffuse and specular + adjustment = color.
+    ambient, emission, surroundings, reflections, each lamp's diffuse and specular, and the
+    adjustment add up to the colour.
     """
 
     object: str
@@ -49,6 +50,8 @@ class Reading:
     adjustment: Array  # what clamp, toon, fog, outlines, dither and the background changed
     color: Array
     pixel: Array  # RGBA as rendered: scene-linear
+    surroundings: Array  # k_d·G
+    reflections: Array  # and refractions
 
 
 def probe(scene: Scene, x: int, y: int, workers: Workers, casting: Casting) -> Reading:
@@ -64,7 +67,7 @@ def probe(scene: Scene, x: int, y: int, workers: Workers, casting: Casting) -> R
     if not fragments:
         raise PhongError(f"Pixel ({x}, {y}) shows only the background: pick a surface")
     pixel = renderer.develop(box, exposure).passes[Pass.COMBINED][0, 0]
-    shader = renderer.shader
+    shader, scene = renderer.shader, renderer.scene
 
     def summed_terms(lit_by: Shader) -> Array:
         """(4, 3): ambient, diffuse, specular and emission."""
@@ -82,13 +85,15 @@ def probe(scene: Scene, x: int, y: int, workers: Workers, casting: Casting) -> R
     normal = shader.shown_normals(technique, surface)
     points = shader.points(shader.positions(surface), normal)
     lamps = tuple(
-        _lamp_reading(lamp, scene, points, summed_terms(shader.lit_only_by(lamp)))
+        _lamp_reading(lamp, scene, points, summed_terms(shader.lit_only_by(lamp).amid(None)))
         for lamp in scene.lamps
     )
-    ambient, _, _, emission = summed_terms(shader)
+    ambient, _, _, emission = terms = summed_terms(shader.amid(None))
+    _, _, reflections, _ = more = summed_terms(shader) - terms
+    surroundings = more.sum(0) - reflections
     alpha = max(float(pixel[3]), 1e-6)
     color = scene.settings.color_space.encode(pixel[:3] / alpha) * alpha
-    total = ambient + emission + sum(lamp.diffuse + lamp.specular for lamp in lamps)
+    total = ambient + emission + more.sum(0) + sum(lamp.diffuse + lamp.specular for lamp in lamps)
     pool, instance = shader.pool, int(surface.triangles.instance[0])
     owners = [name for batch in pool.batches for name in batch.objects]
     return Reading(
@@ -103,6 +108,8 @@ def probe(scene: Scene, x: int, y: int, workers: Workers, casting: Casting) -> R
         color - total,
         color,
         pixel,
+        surroundings,
+        reflections,
     )
 
 

@@ -51,7 +51,7 @@ class Exposure:
 def _finds_steps(scene: Scene, shader: Shader) -> bool:
     return scene.settings.samples > 1 and (
         scene.settings.use_shadows
-        or any(material.toon for material in shader.pool.materials)
+        or any(material.toon or material.maps.has_fine_detail for material in shader.pool.materials)
         or any(lamp.kind is LampKind.SPOT and not lamp.spot_blend for lamp in scene.lamps)
     )
 
@@ -227,12 +227,14 @@ class Renderer:
         """A shadow catcher is black, and as solid as the share of its light that others take."""
         if self._among_catchers is None:
             return {}
-        matte = replace(technique, is_unlit=False, specular_model=None, toon=None)
+        matte = replace(technique, is_unlit=False, specular_model=None, toon=None, is_diffuse=True)
         lit, alone = (
             shader.shade(matte, surface, surface.x, surface.y).light()
             for shader in (self.shader, self._among_catchers)
         )
-        left, offered = ((light.ambient + light.diffuse).mean(0) for light in (lit, alone))
+        left, offered = (
+            (light.ambient + light.diffuse + light.surroundings).mean(0) for light in (lit, alone)
+        )
         taken = ((offered - left) / np.maximum(offered, TINY)).clip(0, 1)[None]
         layers: dict[Layer, Array] = {Extra.COVER: taken}
         return layers | {Extra.STEPS: lit.steps} if self._finds_steps else layers

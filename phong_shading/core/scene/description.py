@@ -38,6 +38,7 @@ class SpecularModel(Choice):
         "Normalized Blinn-Phong",
         "Blinn-Phong whose highlight gets brighter as it gets smaller",
     )
+    MICROFACET = 3, "Microfacet", "The long-tailed GGX highlight of Cycles and EEVEE"
 
 
 class LampKind(Enum):
@@ -139,6 +140,7 @@ class Instances:
     is_visible: bool = True  # to the camera
     casts_shadow: bool = True
     shadowless_for: frozenset[str] = frozenset()  # by `Lamp.link`
+    hidden_from: frozenset[Ray] = frozenset()  # of diffuse, glossy and transmitted rays
     # What Blender knows of each copy's object, such as "pass_index". Each is (k, n) float32.
     values: dict[str, Array] = field(default_factory=dict)
 
@@ -221,12 +223,31 @@ class Settings:
     use_ao: bool = False
     ao_distance: float = 1.0
     ao_samples: int = 32
+    use_world_light: bool = False
+    use_emissive_light: bool = False
+    bounces: int = 0
+    use_reflections: bool = False
+    quality: float = 1.0  # of those four: it multiplies their rays
     outlines: Outlines | None = None
     use_vertex_snap: bool = False
     use_15_bit: bool = False
     use_dither: bool = True
     mist: Mist = Mist()
     index_alpha: float = 0.5  # the least alpha that counts in the index passes
+
+    @property
+    def has_surroundings(self) -> bool:
+        return (
+            self.use_world_light
+            or self.use_emissive_light
+            or self.bounces > 0
+            or self.use_reflections
+        )
+
+    def without_surroundings(self) -> "Settings":
+        return replace(
+            self, use_world_light=False, use_emissive_light=False, bounces=0, use_reflections=False
+        )
 
 
 @dataclass(frozen=True, eq=False)

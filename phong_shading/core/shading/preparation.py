@@ -16,6 +16,9 @@ def uses_rays(scene: Scene) -> bool:
     return (
         settings.use_shadows
         or settings.use_ao
+        or settings.use_emissive_light
+        or settings.bounces > 0
+        or settings.use_reflections
         or any(any(material.maps.facts("occlusion")) for material in materials_of(scene))
     )
 
@@ -39,5 +42,6 @@ def seconds_per_point(scene: Scene) -> float:
     """Roughly, on one core."""
     settings = scene.settings
     rays = settings.use_shadows * 2 * len(scene.lamps) + settings.use_ao * settings.ao_samples
+    rays += 50 * settings.has_surroundings * uses_rays(scene)
     steps = max((len(material.maps.steps) for material in materials_of(scene)), default=0)
     return 6e-8 + 1e-8 * (len(scene.lamps) + steps) + 2e-7 * rays

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..base.color import brightness
 from ..base.indexing import gather, gather_or_share
 from ..base.sampling import pixel_noise
 from ..base.vectors import Array, column, normalize
@@ -19,6 +20,7 @@ from ..model.lighting import (
 from ..raster.projection import pixel_positions
 from ..rays.budget import Foresight, ShadowPlan
 from ..rays.lit_places import CornerSites, FaceSites, SiteNeighbours, Sites, unburied
+from ..rays.lobes import Lobes
 from ..rays.shadows import RayStarts, starts_on_surface
 from ..rays.tracer import Tracer, ray_bias
 from ..scene.description import Lamp, Scene, Settings, Shading, SpecularModel
@@ -26,8 +28,12 @@ from ..scene.pool import Pool
 from ..surface.facts import SurfaceFacts
 from ..surface.material_table import MaterialTable, Technique
 from ..surface.points import ScreenSurface, Surface
+from .around import Around
 from .painting import Painter, Shaded, Spread
 from .patch import Patch
+
+# Where a pattern or a reflection jumps by a seventh of this, its pixels get every sample.
+_STEPS_TO_WHITE = np.float32(3.5)
 
 
 class Shader:
@@ -48,6 +54,7 @@ class Shader:
             origin,
             tracer,
         )
+        self.around: Around | None = None
         self.neighbours = SiteNeighbours(pool)
         self._bias = ray_bias(pool, tracer.origin) if tracer else np.zeros(0)
         self._sources = [e for lamp in scene.lamps for e in samples_of(lamp, self.settings)]
@@ -58,6 +65,17 @@ class Shader:
     def lit_only_by(self, lamp: Lamp) -> "Shader":
         other = copy(self)
         other._sources = [source for source in self._sources if source.lamp is lamp]
+        return other
+
+    def amid(self, around: Around | None) -> "Shader":
+        other = copy(self)
+        other.around = around
+        return other
+
+    def in_the_dark(self) -> "Shader":
+        """With no lamps or occlusion, for finding out cheaply where it would look around."""
+        other = self.with_settings(replace(self.settings, use_ao=False))
+        other._sources, other.plan = [], ShadowPlan([], self.settings)
         return other
 
     def with_settings(self, settings: Settings) -> "Shader":
@@ -90,7 +108,12 @@ class Shader:
             shininess = material.shininess
             if "shininess" in values:
                 shininess = (shininess * values["shininess"][0]).clip(0, MOST_SHININESS)
-            light = patch.light(values.get("normal"), technique.specular_model, shininess)
+            normal, rim = values.get("normal"), None
+            if "mirror" in values:
+                rim = brightness(values["rim"]) / np.maximum(brightness(values["mirror"]), 1e-4)
+            light = patch.light(normal, technique.specular_model, shininess, rim=rim)
+            if self.around is not None and technique.is_diffuse:
+                light = replace(light, surroundings=patch.surroundings(normal))
             shaded = painter.paint(technique, light, material, values)
         else:
             is_smooth = technique.shading is Shading.GOURAUD
@@ -99,7 +122,11 @@ class Shader:
             at_sites = self.material_table.coefficients(site_material)
             light = self.light_at_sites(technique, sites, at_sites.shininess)
             shaded = painter.paint_between(technique, light, at_sites, spread, material, values)
-        return shaded.times(values["boost"]) if "boost" in values else shaded
+        shaded = shaded.times(values["boost"]) if "boost" in values else shaded
+        if self.settings.samples > 1 and technique.maps.has_fine_detail:
+            contrast = np.sqrt(brightness(shaded.color).clip(0, 1)) * _STEPS_TO_WHITE
+            shaded = replace(shaded, steps=shaded.steps + contrast)
+        return shaded
 
     def facts(self, surface: Surface) -> SurfaceFacts:
         return SurfaceFacts(surface, self.camera, self.settings.use_two_sided)
@@ -205,16 +232,25 @@ class Shader:
     def light_at_sites(self, technique: Technique, sites: Sites, shininess: Array) -> Light:
         position = (sites.position - self.origin).astype(np.float32)
         points, model = self.points(position, sites.normal), technique.specular_model
+        around = self.around if technique.is_diffuse else None
+
+        def with_surroundings(light: Light, start: Array | None = None) -> Light:
+            if around is None:
+                return light
+            lobes = None if start is None else Lobes.of(start, sites.normal, sites.up)
+            return replace(light, surroundings=around.seen(lobes, True).toward(sites.normal))
+
         if self.tracer is None:
-            return self.gather(technique, points, model, shininess, None)
+            return with_surroundings(self.gather(technique, points, model, shininess, None))
         bias = self._bias[sites.instance]
         start = (sites.ray_start(bias) - self.tracer.origin).astype(np.float32)
         starts = RayStarts(self.tracer, self.settings, start, sites.normal)
         light = self.gather(technique, points, model, shininess, starts)
         darkened = np.broadcast_to((light.shadow[0] < 1) | (light.openness[0] < 1), len(bias))
-        buried, moved = unburied(self.tracer, sites, start, np.flatnonzero(darkened), bias)
+        suspects = np.flatnonzero(darkened | (around is not None))
+        buried, moved = unburied(self.tracer, sites, start, suspects, bias)
         if not len(buried):
-            return light
+            return with_surroundings(light, start)
         normal = gather(sites.normal, buried)
         relit = self.gather(
             technique,
@@ -226,4 +262,5 @@ class Shader:
         light = light.map(lambda values: np.broadcast_to(values, (3, len(bias))).copy())
         for name, values in vars(light).items():
             values[:, buried] = getattr(relit, name)
-        return light
+        start[:, buried] = moved
+        return with_surroundings(light, start)

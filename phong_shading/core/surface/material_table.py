@@ -1,7 +1,7 @@
 """A pool's materials as tables, so that all that are shaded the same way are shaded together."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,7 @@ class Technique:
     is_holdout: bool
     is_shadow_catcher: bool
     ignored_lamps: frozenset[str]
+    is_diffuse: bool
 
 
 def technique_of(material: Material, settings: Settings) -> Technique:
@@ -50,6 +51,7 @@ def technique_of(material: Material, settings: Settings) -> Technique:
         material.is_holdout,
         material.is_shadow_catcher,
         material.ignored_lamps,
+        any(material.diffuse) or not settings.has_surroundings,
     )
 
 
@@ -62,6 +64,9 @@ class MaterialTable:
         ray: Ray = Ray.CAMERA,
     ) -> None:
         materials, self._camera = [material.met_by(ray) for material in materials], camera
+        if ray is not Ray.CAMERA:
+            materials = [replace(m, is_holdout=False) if m.is_holdout else m for m in materials]
+        self.materials = materials
         number: dict[Technique, int] = {}
         chosen = [number.setdefault(technique_of(m, settings), len(number)) for m in materials]
         self._techniques = list(number)

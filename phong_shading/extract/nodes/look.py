@@ -25,6 +25,7 @@ from ...core.maps.nodes import vectors
 
 USUAL_SHININESS = 30.0  # that of roughness ½, Blender's default
 _SHININESS_RANGE = number(1), number(1000)
+_MIRROR_RANGE = ZERO, number(20_000)
 PLASTIC_REFLECTANCE = 0.04
 # With no reflections to show it, a metal keeps its diffuse colour. This is its highlight.
 _METAL_REFLECTANCE = 0.16
@@ -64,10 +65,10 @@ class Look:
         return self.clear or subtract(ONE, self.alpha)
 
 
-def shininess_of(roughness: Map) -> Map:
+def shininess_of(roughness: Map, limits: tuple[Map, Map] = _SHININESS_RANGE) -> Map:
     """m = 2/α² - 2 with α = roughness²: the Blinn-Phong lobe as wide as the microfacet one."""
     alpha_squared = power(clamp(roughness, number(0.01)), number(4))
-    return clamp(subtract(divide(number(2), alpha_squared), number(2)), *_SHININESS_RANGE)
+    return clamp(subtract(divide(number(2), alpha_squared), number(2)), *limits)
 
 
 def peak(shininess: Map, reflectance: float) -> Map:
@@ -85,7 +86,7 @@ def principled(base: Map, metallic: Map, roughness: Map, specular: Map) -> Look:
 
 def reflecting(mirror: Map, rim: Map, roughness: Map) -> Look:
     """With a highlight that holds as much light as the mirror image of its lamp would."""
-    shininess = shininess_of(roughness)
+    shininess = shininess_of(roughness, _MIRROR_RANGE)
     specular = multiply(mirror, multiply(add(shininess, number(2)), number(1 / 8)))
     return Look(
         ZERO, specular, shininess=shininess, mirror=mirror, rim=rim, roughness=clamp(roughness)

@@ -1,0 +1,120 @@
+"""The colours at the corners of a shader's one mesh."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..base.indexing import chunks, compact, gather, groups, joined
+from ..base.vectors import Array, column
+from ..maps.material_maps import MaterialMaps
+from ..model.lighting import Light
+from ..parallel.workers import Steps, Workers
+from ..rays.lit_places import CornerSites
+from ..scene.description import Shading
+from ..scene.pool import Triangles
+from ..shading.painting import Painter, Values
+from ..shading.patch import Patch
+from ..shading.shader import Shader
+from ..surface.material_table import Technique, technique_of
+from ..surface.points import CornerSurface
+
+_SITES_AT_ONCE = 1 << 14
+_SLOW_SITES_AT_ONCE = 1 << 12  # with many rays each: progress and cancelling stay lively
+
+
+def corner_colors(shader: Shader, workers: Workers, chosen: slice = slice(None)) -> Steps[Array]:
+    """(3, corners). If any material has colour maps, three more rows follow: the colour without
+    those maps and without emission, which a game can multiply its textures by."""
+    pool = shader.pool
+    corner = np.arange(len(pool.corner_vertex))[chosen]
+    if len(pool.materials) == 1:
+        return (yield from _of_one_material(shader, workers, 0, corner))
+    result = np.empty((_rows(shader), len(corner)), np.float32)
+    material = pool.material_of(np.zeros(1, np.intp), np.arange(len(pool.face_slot)))
+    for number, where in groups(material[pool.meshes[0].corner_face[chosen]]):
+        result[:, where] = yield from _of_one_material(shader, workers, number, corner[where])
+    return result
+
+
+def _rows(shader: Shader) -> int:
+    return 6 if any(m.maps.diffuse or m.maps.emission for m in shader.pool.materials) else 3
+
+
+def _of_one_material(shader: Shader, workers: Workers, number: int, corner: Array) -> Steps[Array]:
+    pool = shader.pool
+    technique = technique_of(pool.materials[number], shader.settings)
+    material = shader.material_table.coefficients(np.array([number]))
+    painter, values = Painter(shader.settings), {}
+    result = np.empty((_rows(shader), len(corner)), np.float32)
+    if technique.maps.named() and pool.triangles.size:
+        values = yield from _map_values(shader, workers, technique, corner)
+    if technique.is_unlit:
+        result[:3] = painter.unlit(technique, material, values).color
+        result[3:] = material.diffuse[: len(result) - 3]
+        return result
+    if technique.shading is Shading.FLAT:
+        elements, site = compact(pool.meshes[0].corner_face[corner], len(pool.face_slot))
+    else:
+        distinct, site = compact(pool.corner_site[corner], pool.normals.shape[1])
+        elements = np.empty(len(distinct), np.intp)
+        elements[site] = corner
+    light = yield from _light(shader, workers, technique, elements, material.shininess)
+
+    def spread(values: Array) -> Array:
+        return values if values.shape[1] == 1 else gather(values, site)
+
+    result[:3] = painter.paint_between(technique, light, material, spread, material, values).color
+    if len(result) > 3:
+        plain, dark = (
+            replace(technique, maps=MaterialMaps()),
+            replace(material, emission=column([0])),
+        )
+        result[3:] = painter.paint_between(plain, light, dark, spread, dark, {}).color
+    return result
+
+
+def _map_values(
+    shader: Shader, workers: Workers, technique: Technique, corner: Array
+) -> Steps[Values]:
+    pool = shader.pool
+    place = np.zeros(len(pool.corner_vertex), np.int32)  # of each corner in `triangles`
+    place[pool.triangles.ravel()] = np.arange(pool.triangles.size)
+    parts = list(chunks(len(corner), _SITES_AT_ONCE))
+    read = partial(_values_at, shader, technique, place[corner])
+    found = yield from workers.map(read, parts, is_set_up=True)
+    return joined([(part.stop - part.start, v) for part, v in zip(parts, found, strict=True)])
+
+
+def _light(
+    shader: Shader, workers: Workers, technique: Technique, elements: Array, shininess: Array
+) -> Steps[Light]:
+    """The light at the faces, or at the corners, numbered in `elements`."""
+    if shader.tracer is not None:
+        shader.neighbours.prepare()
+    is_slow = shader.settings.use_ao or shader.around is not None
+    parts = list(chunks(len(elements), _SLOW_SITES_AT_ONCE if is_slow else _SITES_AT_ONCE))
+    lights = yield from workers.map(
+        partial(_light_at, shader, technique, elements, shininess), parts
+    )
+    sized = zip(parts, lights, strict=True)
+    return Light(**joined([(part.stop - part.start, vars(light)) for part, light in sized]))
+
+
+def _light_at(
+    shader: Shader, technique: Technique, elements: Array, shininess: Array, part: slice
+) -> Light:
+    some = elements[part]
+    instance, side = np.zeros(len(some), np.intp), np.ones(len(some), np.float32)
+    if technique.shading is Shading.FLAT:
+        sites = shader.flat_sites(instance, some, side)
+    else:
+        sites = CornerSites(shader.neighbours, instance, some, side)
+    return shader.light_at_sites(technique, sites, shininess)
+
+
+def _values_at(shader: Shader, technique: Technique, places: Array, part: slice) -> Values:
+    which, triangle = np.divmod(places[part], shader.pool.triangles.shape[1])
+    surface = CornerSurface(Triangles(shader.pool, np.zeros(len(which), np.intp), triangle), which)
+    nowhere = np.zeros(len(which))
+    return Patch(shader, technique, surface, nowhere, nowhere).values()

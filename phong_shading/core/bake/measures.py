@@ -1,0 +1,52 @@
+"""How large a placed mesh is, in the world and in its UV maps."""
+
+import numpy as np
+
+from ..base.indexing import gather
+from ..base.vectors import Array, cross, length, transform
+from ..scene.description import Instances
+from ..scene.mesh import Mesh
+
+_MEASURED_TRIANGLES = 4096
+_LEAST_CELLS_ACROSS = 16
+
+
+def triangle_points(instances: Instances, which: Array | slice = slice(None)) -> list[Array]:
+    """The three corners, (3, n) each, of the first copy. They are turned and scaled, not moved."""
+    mesh, axes = instances.mesh, instances.matrices[0, :3, :3, None]
+    return [
+        transform(axes, gather(mesh.positions, mesh.corner_vertex[row]))
+        for row in mesh.triangles[:, which]
+    ]
+
+
+def triangle_areas(instances: Instances) -> Array:
+    a, b, c = triangle_points(instances)
+    return length(cross(b - a, c - a)) / 2
+
+
+def area_of(instances: Instances) -> float:
+    return float(triangle_areas(instances).sum())
+
+
+def signed_uv_areas(mesh: Mesh, uv: Array) -> Array:
+    """For each triangle; negative where it is mirrored."""
+    a, b, c = (gather(uv, row).astype(np.float64) for row in mesh.triangles)
+    return ((b - a)[0] * (c - a)[1] - (b - a)[1] * (c - a)[0]) / 2
+
+
+def uv_area(mesh: Mesh, name: str) -> float:
+    return float(np.abs(signed_uv_areas(mesh, mesh.uv_maps[name])).sum())
+
+
+def corner_spacing(instances: Instances) -> float:
+    """A width of cell that keeps most of its vertices apart, but within reach of each other."""
+    mesh = instances.mesh
+    if not mesh.triangle_count:
+        return 1.0
+    a, b, c = triangle_points(
+        instances, slice(None, None, mesh.triangle_count // _MEASURED_TRIANGLES + 1)
+    )
+    edges = np.median([length(b - a), length(c - b), length(a - c)], axis=0)
+    extent = float(np.ptp(np.hstack([a, b, c]), axis=1).max())
+    return min(0.46 * float(np.median(edges)), extent / _LEAST_CELLS_ACROSS)

@@ -1,0 +1,70 @@
+"""The colours at the texels of a shader's one mesh."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ..base.vectors import Array, perpendiculars
+from ..parallel.workers import Steps, Workers
+from ..rays.tracer import ENDLESS, Rays
+from ..scene.pool import Triangles
+from ..shading.shader import Shader
+from ..surface.material_table import Technique
+from ..surface.points import Surface
+from .texels import Painted, Texels, painted
+
+_BLENDED_TEXELS = 1.5  # how far bilinear filtering reaches
+
+
+def paint_texels(
+    uv_map: str,
+    size: tuple[int, int],
+    texel_width: float,
+    band: tuple[int, int],
+    shader: Shader,
+    workers: Workers,
+) -> Steps[Painted]:
+    """With a `texel_width`, those just inside another object are left out, for the margin to fill:
+    their black would show round its foot."""
+    paint = partial(_paint, shader, texel_width)
+    found = yield from painted(shader.pool.meshes[0], uv_map, size, paint, workers, band)
+    kept = found.colors[3] == 0
+    return Painted(found.texel[kept], found.colors[:3, kept])
+
+
+def surfaces(shader: Shader, texels: Texels) -> Iterator[tuple[Technique, Array | slice, Surface]]:
+    triangles = Triangles(shader.pool, np.zeros(len(texels.triangles), np.intp), texels.triangles)
+    for technique, where in shader.material_table.techniques(triangles, texels.owner):
+        yield technique, where, Surface(triangles, texels.owner[where], texels.weights[:, where])
+
+
+def _paint(shader: Shader, texel_width: float, texels: Texels) -> Array:
+    colors = np.zeros((4, len(texels.owner)), np.float32)
+    for technique, where, surface in surfaces(shader, texels):
+        x, y = texels.x[where], texels.y[where]
+        shaded = shader.shade(technique, surface, x, y)
+        colors[:3, where] = shaded.color
+        if texel_width and shader.tracer is not None:
+            light = shaded.light()
+            is_dark = (light.diffuse.max(0) <= 0) | (light.shadow[0] < 1)
+            dark = np.flatnonzero(np.broadcast_to(is_dark, len(x)))
+            starts = shader.ray_starts(surface, shader.facts(surface).normal, x, y)[dark]
+            buried = _buried(shader, starts.start, starts.normal, _BLENDED_TEXELS * texel_width)
+            colors[3, np.arange(len(texels.owner))[where][dark[buried]]] = 1
+    return colors
+
+
+def _buried(shader: Shader, start: Array, normal: Array, reach: float) -> Array:
+    """Which of the points see the back of a surface close by, and another the opposite way."""
+    assert shader.tracer is not None
+    count = start.shape[1]
+    first, second = (np.broadcast_to(axis, start.shape) for axis in perpendiculars(normal))
+    rays = Rays(
+        np.tile(start, 4),
+        np.hstack([first, second, -first, -second]),
+        np.full(4 * count, reach, "f"),
+    )
+    near = np.flatnonzero(shader.tracer.first_solid(rays)[1])
+    back = Rays(rays[near].start, -rays[near].direction, np.full(len(near), ENDLESS, "f"))
+    return np.unique(near[shader.tracer.first_solid(back)[1]] % max(count, 1))

@@ -1,0 +1,200 @@
+"""The light on all that the surroundings' rays may meet, in coarse cells.
+
+A few rays find the cells. Each cell then looks around once, and remembers which cells it saw, so a
+further bounce only reads the one before and takes no rays.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..base.indexing import gather, sum_by
+from ..base.sampling import lattice
+from ..base.vectors import Array, column, length
+from ..parallel.workers import Steps, Workers
+from ..rays.lobes import Lobes
+from ..rays.tracer import Hits
+from ..scene.description import Ray
+from .cells import Askers, Cells, in_parts
+from .gathering import REST, cast, gather_light, known_factor, ratio_of, sky_offered
+from .stage import Stage
+
+_SCOUTS_PER_PLACE, _SCOUTS = 12, (24_000, 160_000)
+_SCOUTS_PER_CELL = 14
+_FINEST = 1 / 40  # of the distance from the middle of things
+_RAYS_PER_CELL = 32
+_RAYS_AT_ONCE = 1 << 14
+_MOST_GENERATIONS = 3
+
+
+@dataclass(frozen=True)
+class _Scouted:
+    """Hits, and for each its k_d and the lamps' light that it sends back."""
+
+    lobes: Lobes
+    material: Array
+    matte: Array  # (6, n)
+
+    @staticmethod
+    def joined(parts: list["_Scouted | None"]) -> "_Scouted | None":
+        found = [part for part in parts if part is not None]
+        if not found:
+            return None
+        lobes, materials, mattes = zip(*(vars(part).values() for part in found), strict=True)
+        return _Scouted(Lobes.joined(list(lobes)), np.concatenate(materials), np.hstack(mattes))
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Cells grow with their distance from the middle, beyond `radius`."""
+
+    middle: Array
+    radius: float
+    fineness: float
+
+    def askers(self, lobes: Lobes, material: Array) -> Askers:
+        distance = np.maximum(length(lobes.start - self.middle), self.radius)
+        return Askers.sized(lobes, distance * self.fineness, material)
+
+
+@dataclass(frozen=True)
+class Bounces:
+    stage: Stage
+    grid: _Grid
+    cells: Cells
+    # (3, cells + 1) each; the last is for a hit that has no cell
+    sent: Array  # what a cell sends to a point whose G has all the bounces
+    light: Array  # its own G
+
+    def _find(self, hits: Hits) -> Array:
+        return self.cells.find(
+            self.grid.askers(_lobes_at(self.stage, hits), hits.triangles.material)
+        )
+
+    def sent_back(self, hits: Hits) -> tuple[Array, Array]:
+        cell = self._find(hits)
+        return gather(self.sent, cell), cell >= 0
+
+    def light_at(self, hits: Hits) -> Array:
+        return gather(self.light, self._find(hits))
+
+
+def _lobes_at(stage: Stage, hits: Hits) -> Lobes:
+    assert hits.plane is not None
+    return Lobes(stage.views[Ray.DIFFUSE].tracer.beside(hits), hits.plane, hits.plane)
+
+
+def _scouted(stage: Stage, hits: Hits | None) -> _Scouted | None:
+    if hits is None or not len(hits):
+        return None
+    matte = np.zeros((6, len(hits)), np.float32)
+    if stage.settings.bounces:
+        matte = stage.views[Ray.DIFFUSE].as_matte(hits, False)
+    return _Scouted(_lobes_at(stage, hits), hits.triangles.material, matte)
+
+
+def _scout(stage: Stage, places: Askers, count: int, part: slice) -> _Scouted | None:
+    some, view = places[part], stage.views[Ray.DIFFUSE]
+    directions = some.lobes.directions(*lattice(count, some.shifts(view.tracer.origin, -1)))
+    return _scouted(stage, cast(view, some.lobes, directions)[0])
+
+
+@dataclass(frozen=True)
+class _Looked:
+    light: Array  # (3, cells): G with no bounces
+    looker: Array  # for each hit
+    seen: Array  # the cell that it found, or -1
+    hue: Array
+    unknown: _Scouted | None  # the hits that found none
+
+
+def _look(known: Bounces, first: int, count: int, goes_on: bool, part: slice) -> _Looked:
+    stage, cells = known.stage, known.cells
+    some = cells.places[first + part.start : first + part.stop]
+    found = gather_light(stage, some.lobes, count, some.shifts(cells.tracer.origin, 0), None)
+    light = found.values[REST] + ratio_of(found.values) * sky_offered(stage, some.lobes)
+    if (hits := found.hits) is None or stage.settings.bounces < 2:
+        nothing = np.zeros(0, np.intp)
+        return _Looked(light, nothing, nothing, np.zeros((3, 0), np.float32), None)
+    seen = known._find(hits)
+    unknown = _scouted(stage, hits[np.flatnonzero(seen < 0)]) if goes_on else None
+    hue = np.broadcast_to(gather(found.hue, hits.ray), (3, len(hits)))
+    return _Looked(light, first + part.start + hits.ray // count, seen, hue, unknown)
+
+
+def solve_bounces(stage: Stage, sources: list[Askers], workers: Workers) -> Steps[Bounces | None]:
+    """`sources` are the places whose rays will need it."""
+    settings, tracer = stage.settings, stage.views[Ray.DIFFUSE].tracer
+    places = sum(map(len, sources))
+    scouts = np.clip(_SCOUTS_PER_PLACE * places, *_SCOUTS) * settings.quality
+    count, parts = int(-(-scouts // places)), []
+    for some in sources:
+        scout = partial(_scout, stage, some, count)
+        parts += yield from in_parts(workers, scout, len(some), _RAYS_AT_ONCE // count)
+    if (scouted := _Scouted.joined(parts)) is None:
+        return None
+    grid = _fitted_grid(sources, scouted, tracer.origin, scouts)
+    askers = grid.askers(scouted.lobes, scouted.material)
+    cells, owner = yield from Cells.empty(tracer, askers).grown(askers, workers)
+    owners, mattes, looks, done = [owner], [scouted.matte], list[_Looked](), 0
+    rays = 16 * max(1, round(_RAYS_PER_CELL * settings.quality**0.5 / 16))
+    generations = min(max(settings.bounces, 1), _MOST_GENERATIONS)
+    for generation in range(1, generations + 1):
+        known = Bounces(stage, grid, cells, column([]), column([]))
+        look = partial(_look, known, done, rays, generation < generations)
+        new = yield from in_parts(workers, look, len(cells) - done, _RAYS_AT_ONCE // rays)
+        done = len(cells)
+        if (scouted := _Scouted.joined([one.unknown for one in new])) is None:
+            looks += new
+            break
+        cells, owner = yield from cells.grown(grid.askers(scouted.lobes, scouted.material), workers)
+        owners.append(owner)
+        mattes.append(scouted.matte)
+        looks += _with_found(new, owner)
+    sent, light = _passed_round(
+        looks, np.concatenate(owners), np.hstack(mattes), rays, settings.bounces
+    )
+    return Bounces(stage, grid, cells, sent, light)
+
+
+def _fitted_grid(sources: list[Askers], scouted: _Scouted, origin: Array, scouts: float) -> _Grid:
+    """As fine as the scouts can fill."""
+    starts = np.hstack([some.lobes.start for some in sources])
+    middle = column(np.median(starts, axis=1))
+    radius = float(np.percentile(length(starts - middle), 70))
+    grid = _Grid(middle, radius or float(np.median(length(scouted.lobes.start - middle))), _FINEST)
+    while grid.fineness < 1:
+        keys = grid.askers(scouted.lobes, scouted.material).keys(origin)
+        if len(np.unique(keys)) * _SCOUTS_PER_CELL <= scouts:
+            break
+        grid = replace(grid, fineness=grid.fineness * 2**0.5)
+    return grid
+
+
+def _with_found(looks: list[_Looked], found: Array) -> list[_Looked]:
+    """`found` has the new cells of their unknown hits, end to end."""
+    filled = []
+    for look in looks:
+        seen, unknown = look.seen.copy(), np.flatnonzero(look.seen < 0)
+        seen[unknown], found = found[: len(unknown)], found[len(unknown) :]
+        filled.append(replace(look, seen=seen))
+    return filled
+
+
+def _passed_round(
+    looks: list[_Looked], owner: Array, matte: Array, rays: int, bounces: int
+) -> tuple[Array, Array]:
+    first = np.hstack([*(look.light for look in looks), column([0, 0, 0])])
+    count, owned = first.shape[1], np.flatnonzero(owner >= 0)
+    matte = sum_by(owner[owned], gather(matte, owned), count) / np.maximum(
+        np.bincount(owner[owned], minlength=count), 1
+    )
+    looker, seen = (
+        np.concatenate([getattr(look, name) for look in looks]) for name in ("looker", "seen")
+    )
+    weight = np.hstack([look.hue for look in looks]) * known_factor(looker, seen >= 0) / rays
+    light = first
+    for _ in range(bounces - 1):
+        light = first + sum_by(looker, gather(matte[3:] + matte[:3] * light, seen) * weight, count)
+    return (matte[3:] + matte[:3] * light).astype(np.float32), light.astype(np.float32)

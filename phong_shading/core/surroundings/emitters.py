@@ -1,0 +1,225 @@
+"""The glowing surfaces, set out so that a point can aim at those that matter most to it.
+
+Each triangle is cut into patches, and the patches are sorted along a space-filling curve into a few
+clusters. A point weighs the clusters, so its cost does not grow with the number of emitters.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from math import isqrt
+
+import numpy as np
+
+from ..base.color import brightness
+from ..base.indexing import chunks, gather, sum_by
+from ..base.vectors import TINY, Array, cross, dot, length
+from ..parallel.workers import Steps, Workers
+from ..rays.lobes import Lobes
+from ..rays.tracer import Hits
+from ..scene.description import Ray
+from ..scene.pool import Soup, Triangles
+from ..shading.shader import Shader
+from ..surface.points import Surface
+
+_PATCHES, _MOST_CUTS = 16384, 32
+_CLUSTERS = 64
+_CURVE_BITS = 10
+_LEAST_SHARE = 0.02  # of its triangle's mean, for a patch that is dark at its middle
+
+
+def glow(shader: Shader, triangles: Triangles, weights: Array, view: Array | None = None) -> Array:
+    """(3, n): k_e at one point on each triangle, before alpha."""
+    table, space = shader.material_table, shader.settings.color_space
+    owner = np.arange(len(triangles))
+    colors = np.broadcast_to(
+        table.coefficients(triangles.material).emission, (3, len(owner))
+    ).copy()
+    for technique, where in table.techniques(triangles, owner):
+        if technique.maps.emission is not None or technique.maps.boost is not None:
+            facts = shader.facts(_surface(triangles, weights, view, where))
+            for factor in technique.maps.read(facts, space, "emission", "boost").values():
+                colors[:, where] *= factor
+    return np.maximum(colors, 0)
+
+
+def _surface(
+    triangles: Triangles, weights: Array, view: Array | None, where: Array | slice
+) -> Surface:
+    some = triangles[where]
+    surface = Surface(some, np.arange(len(some)), weights[:, where])
+    if view is not None:
+        surface.view = view[:, where]
+        surface.is_back = dot(surface.view, some.plane_normal) < 0
+    return surface
+
+
+def _given_off(
+    shader: Shader, triangles: Triangles, weights: Array, view: Array | None = None
+) -> Array:
+    table, colors = shader.material_table, glow(shader, triangles, weights, view)
+    if not table.is_opaque[triangles.material].all():
+        owner = np.arange(len(triangles))
+        colors *= table.alpha(triangles, owner, partial(_surface, triangles, weights, view))
+    return colors
+
+
+def _on_triangle(u: Array, v: Array) -> Array:
+    """Barycentric weights from the unit square, keeping areas equal."""
+    reach = np.sqrt(u)
+    return np.stack([reach * (1 - v), reach * v]).astype(np.float32)
+
+
+def _levels(shader: Shader, triangles: Triangles, cuts: int, part: slice) -> Array:
+    triangle, cell = np.divmod(np.arange(part.start, part.stop), cuts * cuts)
+    some, weights = (
+        triangles[triangle],
+        _on_triangle((cell // cuts + 0.5) / cuts, (cell % cuts + 0.5) / cuts),
+    )
+    up = some.plane_normal.astype(np.float32)
+    return np.maximum(*(brightness(_given_off(shader, some, weights, view)) for view in (up, -up)))
+
+
+@dataclass(frozen=True)
+class Aimed:
+    """Each is (..., points, samples)."""
+
+    direction: Array
+    distance: Array
+    color: Array
+    density: Array  # for each unit of solid angle
+    is_solid: Array  # so that other rays may meet it too
+
+
+class Emitters:
+    def __init__(self, shader: Shader, triangles: Triangles, cuts: int, levels: Array) -> None:
+        self._shader, self._triangles, self._cuts = shader, triangles, cuts
+        self._keys = self._key(triangles)
+        a, b, c = (corner - shader.origin for corner in triangles.positions)
+        area = length(cross(b - a, c - a)) / (2 * cuts * cuts)
+        self._corners = np.stack([a, b - a, c - a]).astype(np.float32)
+        self._planes = triangles.plane_normal.astype(np.float32)
+        self._is_solid = shader.material_table.is_opaque[triangles.material]
+        levels = levels.reshape(len(triangles), -1).astype(np.float64)
+        levels = np.maximum(levels, _LEAST_SHARE * levels.mean(1, keepdims=True)).ravel()
+        triangle, cell = np.divmod(np.arange(len(levels)), cuts * cuts)
+        centres = self._position(
+            triangle, _on_triangle((cell // cuts + 0.5) / cuts, (cell % cuts + 0.5) / cuts)
+        )
+        power = levels * area[triangle]
+        lit = np.flatnonzero(power > 0)
+        self._order = lit[np.argsort(_along_curve(gather(centres, lit)), kind="stable")]
+        count = min(_CLUSTERS, len(lit))
+        self._first = np.arange(count + 1) * len(lit) // max(count, 1)
+        self._cluster = np.zeros(len(power), np.intp)
+        self._cluster[self._order] = np.arange(count).repeat(np.diff(self._first))
+        self._running = np.append(0, np.cumsum(power[self._order]))
+        self._power = np.bincount(self._cluster, power, count)[:count] + TINY
+        if count:
+            self._density = (levels / self._power[self._cluster]).astype(np.float32)  # by area
+            self._centres = (sum_by(self._cluster, centres * power, count) / self._power).astype(
+                "f"
+            )
+            away = centres - gather(self._centres, self._cluster)
+            spread = np.bincount(self._cluster, (dot(away, away) + area[triangle]) * power, count)
+            self._spread = (spread / self._power + TINY).astype(np.float32)
+
+    @staticmethod
+    def of(shader: Shader, workers: Workers) -> Steps["Emitters | None"]:
+        """`shader` has the materials as diffuse rays meet them."""
+        pool = shader.pool
+        glows = np.array([max(m.emission) > 0 for m in shader.material_table.materials], bool)
+        by_slot, first_slot = pool.by_slot(glows)
+        ends = first_slot + pool.per_instance(lambda batch: len(batch.materials), np.intp)
+        running = np.append(0, np.cumsum(by_slot))
+        is_met = pool.per_instance(lambda batch: Ray.DIFFUSE not in batch.hidden_from)
+        soup = Soup(pool, np.flatnonzero((running[ends] > running[first_slot]) & is_met))
+        if not soup.triangle_count:
+            return None
+        triangles = soup.triangles(np.arange(soup.triangle_count))[0]
+        triangles = triangles[np.flatnonzero(glows[triangles.material])]
+        if not len(triangles):
+            return None
+        cuts = min(max(isqrt(_PATCHES // len(triangles)), 1), _MOST_CUTS)
+        parts = chunks(len(triangles) * cuts * cuts, 1 << 15)
+        levels = yield from workers.map(partial(_levels, shader, triangles, cuts), parts, True)
+        found = Emitters(shader, triangles[:], cuts, np.concatenate(levels))
+        return found if len(found._order) else None
+
+    @staticmethod
+    def _key(triangles: Triangles) -> Array:
+        return (triangles.instance.astype(np.int64) << 32) | triangles.triangle
+
+    def _position(self, triangle: Array, weights: Array) -> Array:
+        first, second, third = gather(self._corners, triangle)
+        return first + second * weights[0] + third * weights[1]
+
+    def shares(self, lobes: Lobes) -> Array:
+        """(points, clusters): how often each point aims at each."""
+        away = self._centres[:, None] - lobes.start[..., None]
+        squared = dot(away, away) + self._spread
+        distance = np.sqrt(squared)
+        facing = (dot(away, lobes.normal[..., None]) + 2 * np.sqrt(self._spread)) / distance
+        weights = facing.clip(0.02, 1) * self._power / squared
+        if lobes.view is not None:
+            weights *= 1 + np.minimum(lobes.density(away / distance), 20)
+        return weights / weights.sum(1, keepdims=True)
+
+    def aim(self, lobes: Lobes, shares: Array, u: Array, v: Array, shift: Array) -> Aimed:
+        """`u` and `v` are (points, samples), and `shift` is (points,)."""
+        ends, point = np.cumsum(shares, 1), np.arange(len(u))[:, None]
+        cluster = (u[..., None] >= ends[:, None, :-1].astype(np.float32)).sum(2)
+        share = shares[point, cluster]
+        within = (1 - (ends[point, cluster] - u) / share).clip(0, 1)
+        low, high = self._first[cluster], self._first[cluster + 1]
+        wanted = self._running[low] + within * (self._running[high] - self._running[low])
+        place = (np.searchsorted(self._running, wanted, "right") - 1).clip(low, high - 1)
+        patch = self._order[place].ravel()
+        triangle, cell = np.divmod(patch, self._cuts**2)
+        across = (v * 7 + shift[:, None]).ravel() % 1
+        weights = _on_triangle(
+            (cell // self._cuts + v.ravel()) / self._cuts, (cell % self._cuts + across) / self._cuts
+        )
+        away = self._position(triangle, weights).reshape(3, *u.shape) - lobes.start[..., None]
+        distance = length(away) + TINY
+        direction = away / distance
+        flat = direction.reshape(3, -1)
+        color = _given_off(self._shader, self._triangles[triangle], weights, -flat)
+        density = self._seen_density(patch, share.ravel(), flat, distance.ravel())
+        return Aimed(
+            direction,
+            distance,
+            color.reshape(away.shape),
+            density.reshape(u.shape),
+            self._is_solid[triangle].reshape(u.shape),
+        )
+
+    def _seen_density(self, patch: Array, share: Array, direction: Array, distance: Array) -> Array:
+        slant = np.abs(dot(direction, gather(self._planes, patch // self._cuts**2)))
+        return self._density[patch] * share * np.square(distance, dtype=np.float64) / (slant + 1e-6)
+
+    def density_at(self, hits: Hits, point: Array, shares: Array) -> tuple[Array, Array]:
+        """How often `aim` would have found each hit from its point, and whether it is solid."""
+        keys = self._key(hits.triangles)
+        triangle = np.searchsorted(self._keys, keys).clip(0, len(self._keys) - 1)
+        second, third = hits.weights
+        reach = second + third
+        row, place = (
+            (t * self._cuts).astype(np.intp).clip(0, self._cuts - 1)
+            for t in (reach * reach, third / (reach + TINY))
+        )
+        patch = (triangle * self._cuts + row) * self._cuts + place
+        share = shares[point, self._cluster[patch]]
+        density = self._seen_density(patch, share, hits.rays[hits.ray].direction, hits.distance)
+        is_known = self._keys[triangle] == keys
+        return density * is_known, self._is_solid[triangle] | ~is_known
+
+
+def _along_curve(points: Array) -> Array:
+    """Morton's order."""
+    if not points.size:
+        return points[0]
+    points = points - points.min(1, keepdims=True)
+    steps = (points * ((2**_CURVE_BITS - 1) / (float(points.max()) + TINY))).astype(np.int64)
+    bits = np.arange(_CURVE_BITS)
+    spaced = (((np.arange(2**_CURVE_BITS)[:, None] >> bits) & 1) << (3 * bits)).sum(1)
+    return spaced[steps[0]] | spaced[steps[1]] << 1 | spaced[steps[2]] << 2

@@ -1,0 +1,184 @@
+"""What is seen from a few places, smoothed, and interpolated to any point near them."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..base.color import brightness
+from ..base.indexing import chunks, gather
+from ..base.sampling import scrambled
+from ..base.vectors import TINY, Array, dot
+from ..parallel.workers import Steps, Workers
+from ..rays.lobes import Lobes
+from ..rays.tracer import Hits
+from ..scene.description import Ray
+from .bounces import Bounces
+from .cells import Askers, Cells, in_parts
+from .gathering import LEANING, REST, VARIANCE, SentBack, gather_light, ratio_of, sky_offered
+from .stage import Stage
+
+_FIRST_RAYS, _FIRST_TOTAL = (32, 1024), 80_000
+_MORE_RAYS, _MORE_TOTAL = (3, 12), 2_500_000  # for the places that are still noisy
+_WANTED_ERROR = 0.02
+_RAYS_AT_ONCE = 1 << 15
+_SMOOTHINGS = 3
+_TOLERANCE = 5.0  # neighbours that differ by this many times their variance are kept apart
+_REACH = 1.6  # of a place, in cells
+_STRAY_RAYS = {False: 16, True: 256}  # for a pixel, and for a vertex, that finds no place
+# For light that varies evenly with direction, G changes by this times its sideways moment.
+_TURNING = np.float32(8 / 3)
+_RATIO, _REST, _SLOPE, _NORMAL = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 12)
+
+
+@dataclass(frozen=True)
+class Sight:
+    """What n points see: `ratio` of the open sky, and the `rest`."""
+
+    values: Array  # (12, n)
+
+    @property
+    def ratio(self) -> Array:
+        return self.values[_RATIO]
+
+    def rest(self, normal: Array) -> Array:
+        gain = 1 + dot(self.values[_SLOPE], normal - self.values[_NORMAL])
+        return self.values[_REST] * gain.clip(0.2, 2)
+
+
+def _sight(values: Array, normal: Array) -> Array:
+    slope = values[LEANING] * _TURNING / (np.abs(brightness(values[REST])) + TINY)
+    return np.vstack([ratio_of(values), values[REST], slope.clip(-4, 4), normal])
+
+
+@dataclass(frozen=True)
+class Looker:
+    """Casts the rays, and knows what their hits send back."""
+
+    stage: Stage
+    bounces: Bounces | None
+
+    def look(self, lobes: Lobes, count: int, shifts: Array) -> Array:
+        sent_back: SentBack | None = self._shown if lobes.view is not None else None
+        if sent_back is None and self.bounces is not None and self.stage.settings.bounces:
+            sent_back = self.bounces.sent_back
+        return gather_light(self.stage, lobes, count, shifts, sent_back).values
+
+    def _shown(self, hits: Hits) -> tuple[Array, Array]:
+        """In a blurred reflection, everything is matte."""
+        matte = self.stage.views[Ray.GLOSSY].as_matte(hits, True)
+        if self.bounces is not None:
+            light = self.bounces.light_at(hits)
+        else:
+            light = self.stage.views[Ray.DIFFUSE].sky.light(hits.plane)  # type: ignore[arg-type]
+        return matte[3:] + matte[:3] * light, np.ones(len(hits), bool)
+
+
+@dataclass(frozen=True)
+class Field:
+    looker: Looker
+    cells: Cells | None = None
+    neighbours: Array | None = None  # (8, places)
+    sights: Array | None = None  # (12, places)
+
+    def at(self, askers: Askers, are_sites: bool) -> Sight:
+        values = np.empty((12, len(askers)), np.float32)
+        place = np.full(len(askers), -1) if self.cells is None else self.cells.find(askers)
+        placed, strays = np.flatnonzero(place >= 0), np.flatnonzero(place < 0)
+        if len(placed):
+            values[:, placed] = self._between(askers.lobes[placed], place[placed])
+        count = _STRAY_RAYS[are_sites]
+        for part in chunks(len(strays), _RAYS_AT_ONCE // count):
+            lobes = askers.lobes[strays[part]]
+            seen = self.looker.look(lobes, count, scrambled(lobes.start))
+            values[:, strays[part]] = _sight(seen, lobes.normal)
+        return Sight(values)
+
+    def _between(self, lobes: Lobes, place: Array) -> Array:
+        assert self.cells is not None and self.neighbours is not None and self.sights is not None
+        places = self.cells.places
+        scale = 1 / np.square(places.size * np.float32(_REACH))
+        total, weights = np.zeros((12, len(place)), np.float32), np.zeros(len(place), np.float32)
+        for other in (place, *gather(self.neighbours, place)):
+            away, sight = (
+                gather(places.lobes.start, other) - lobes.start,
+                gather(self.sights, other),
+            )
+            weight = np.square(np.maximum(1 - dot(away, away) * scale[other], 0))
+            weight *= np.square(np.maximum(dot(sight[_NORMAL], lobes.normal) - np.float32(0.6), 0))
+            weight = weight + np.float32(1e-4) if other is place else weight * (other != place)
+            sight *= weight
+            total += sight
+            weights += weight
+        return total / weights
+
+
+def _look(looker: Looker, places: Askers, count: int, turn: int, part: slice) -> Array:
+    some = places[part]
+    return looker.look(some.lobes, count, some.shifts(looker.stage.shadows.origin, turn))
+
+
+def solve_field(
+    looker: Looker, cells: Cells, workers: Workers, stage: tuple[float, float]
+) -> Steps[Field]:
+    """`stage` is the range of the job's progress that it takes."""
+    places, quality = cells.places, looker.stage.settings.quality
+    neighbours = np.hstack((yield from in_parts(workers, cells.neighbours, len(cells), 1 << 12)))
+    marks = np.linspace(*stage, len(_MORE_RAYS) + 2).tolist()
+
+    def look(chosen: Array, count: int, turn: int) -> Steps[Array]:
+        workers.stage(marks[turn], marks[turn + 1])
+        function = partial(_look, looker, places[chosen], count, turn)
+        return np.hstack(
+            (yield from in_parts(workers, function, len(chosen), _RAYS_AT_ONCE // count, False))
+        )
+
+    first = 16 * max(1, round(np.clip(_FIRST_TOTAL / len(cells), *_FIRST_RAYS) * quality / 16))
+    raw = yield from look(np.arange(len(cells)), first, 0)
+    offered, cast = sky_offered(looker.stage, places.lobes), np.full(len(cells), first)
+    values = _smoothed(raw, offered, neighbours, places.lobes)
+    for turn, times in enumerate(_MORE_RAYS, 1):
+        level = np.abs(_level(values, offered))
+        error = np.sqrt(values[VARIANCE]) / (level + 0.3 * level.mean() + TINY)
+        noisy = np.argsort(-error, kind="stable")[: int(_MORE_TOTAL * quality) // (first * times)]
+        noisy = np.sort(noisy[error[noisy] > _WANTED_ERROR / quality**0.5])
+        if not len(noisy):
+            break
+        more = yield from look(noisy, first * times, turn)
+        cast[noisy] += first * times
+        share = (first * times / cast[noisy]).astype(np.float32)
+        variance = raw[VARIANCE, noisy] * np.square(1 - share) + more[VARIANCE] * np.square(share)
+        raw[:, noisy] += (more - raw[:, noisy]) * share
+        raw[VARIANCE, noisy] = variance
+        values = _smoothed(raw, offered, neighbours, places.lobes)
+    return Field(looker, cells, neighbours, _sight(values, places.lobes.normal))
+
+
+def _level(values: Array, offered: Array) -> Array:
+    return brightness(values[REST] + ratio_of(values) * offered)
+
+
+def _smoothed(values: Array, offered: Array, neighbours: Array, lobes: Lobes) -> Array:
+    """Ever wider means of the neighbours that differ by no more than their noise explains.
+
+    Each round reaches twice as far by going through a neighbour, and so never through a wall.
+    """
+    own = np.arange(values.shape[1])
+    for _ in range(_SMOOTHINGS):
+        level = _level(values, offered)
+        noise = (values[VARIANCE] + values[VARIANCE][neighbours].sum(0)) / 9
+        total, weights = values.copy(), np.ones(len(own), np.float32)
+        for other in neighbours:
+            expected = np.float32(_TOLERANCE) * (noise + noise[other]) + TINY
+            weight = np.exp(-np.minimum(np.square(level - level[other]), 30 * expected) / expected)
+            weight *= (other != own) * dot(lobes.normal, gather(lobes.normal, other)).clip(
+                0, 1
+            ) ** 8
+            theirs = gather(values, other) * weight
+            theirs[VARIANCE] *= weight
+            total += theirs
+            weights += weight
+        values = total / weights
+        values[VARIANCE] /= weights
+        neighbours = np.take_along_axis(neighbours, neighbours, 1)
+    return values

@@ -1,0 +1,133 @@
+"""The scene as the rays of the surroundings meet it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.indexing import gather
+from ..base.vectors import Array
+from ..rays.budget import Foresight
+from ..rays.tracer import ENDLESS, Hits, Rays, Tracer
+from ..scene.description import Ray, Settings
+from ..scene.pool import Triangles
+from ..shading.patch import Patch
+from ..shading.shader import Shader
+from ..surface.material_table import Technique
+from .emitters import Emitters
+from .sky import Sky
+
+MOST_LAYERS = 32
+_SHARE_OF_SHADOW_RAYS = 1 / 32  # many such hits are averaged, so each needs few
+
+
+@dataclass(frozen=True)
+class View:
+    """For one kind of ray."""
+
+    tracer: Tracer
+    shader: Shader
+    sky: Sky
+
+    def stopped(self, rays: Rays, chance: Array) -> tuple[Hits | None, Array]:
+        """Where each ray ends, and the (3 or 1, n) hue that it has picked up.
+
+        A see-through surface stops a ray if its alpha is over the ray's `chance`.
+        """
+        table, hits = self.shader.material_table, self.tracer.nearest(rays)
+        hue = np.ones((3 if table.is_tinted else 1, len(chance)), np.float32)
+        if hits is None or table.is_opaque.all():
+            return hits, hue
+        ended: list[Hits] = []
+        ray, gone, chance = np.arange(len(chance)), np.zeros(len(chance), np.float32), chance.copy()
+        for layer in range(MOST_LAYERS):
+            ray, owner = ray[hits.ray], np.arange(len(hits))
+            gone[ray] += hits.distance
+            alpha = table.alpha(hits.triangles, owner, hits.surface_of)
+            passes = (chance[ray] >= alpha) & (alpha < 1) & (layer < MOST_LAYERS - 1)
+            ended.append(replace(hits, ray=ray, distance=gone[ray])[np.flatnonzero(~passes)])
+            hits, ray, alpha = hits[np.flatnonzero(passes)], ray[passes], alpha[passes]
+            if not len(ray):
+                break
+            chance[ray] = (chance[ray] - alpha) / (1 - alpha)
+            if table.is_tinted:
+                hue[:, ray] *= table.hue(hits.triangles, np.arange(len(ray)), hits.surface_of)
+            if (hits := self.tracer.nearest(self.beyond(hits))) is None:
+                break
+        ray, distance = (
+            np.concatenate([getattr(h, n) for h in ended]) for n in ("ray", "distance")
+        )
+        numbers = np.hstack([(h.triangles.instance, h.triangles.triangle) for h in ended])
+        plane = np.hstack([h.plane for h in ended if h.plane is not None])
+        found = Hits(
+            ray, Triangles(self.shader.pool, *numbers), distance, rays, self.tracer.origin, plane
+        )
+        return found[np.argsort(ray)] if len(ray) else None, hue
+
+    def beyond(self, hits: Hits) -> Rays:
+        return endless(self.tracer.beside(hits, -1), hits.rays[hits.ray].direction)
+
+    def patches(
+        self, hits: Hits, shader: Shader, weight: Array | float
+    ) -> Iterator[tuple[Array | slice, Technique, Patch]]:
+        """The hits by technique. `weight` is each one's share of a pixel's shadow rays."""
+        x, y = gather(hits.rays.direction[:2], hits.ray).astype(np.float64) * 4096
+        weight = np.broadcast_to(np.asarray(weight, np.float32), len(x))
+        parts = len(shader.tracer.parts) if shader.tracer else 0
+        for technique, where in shader.material_table.techniques(hits.triangles, np.arange(len(x))):
+            surface = hits.surface_of(where)
+            unknown = np.full((len(shader.plan.surveyed), parts, len(surface)), -1, np.float32)
+            foresight = Foresight(weight[where], unknown)
+            yield where, technique, Patch(shader, technique, surface, x[where], y[where], foresight)
+
+    def as_matte(self, hits: Hits, with_ambient: bool) -> Array:
+        """(6, n): the k_d of what was hit, and the lamps' light that it sends back.
+
+        A mirror is taken for matte, so that its light is not lost.
+        """
+        found, space = np.zeros((6, len(hits)), np.float32), self.shader.settings.color_space
+        for where, technique, patch in self.patches(hits, self.shader, _SHARE_OF_SHADOW_RAYS):
+            surface = patch.surface
+            material = self.shader.material_table.coefficients(
+                surface.triangles.material, surface.spread
+            )
+            values = technique.maps.read(patch.facts, space, "diffuse", "mirror", "translucent")
+            diffuse = material.diffuse * values.get("diffuse", 1)
+            if technique.is_unlit:
+                found[3:, where] = diffuse * with_ambient
+                continue
+            light, albedo = patch.light(None), (diffuse + values.get("mirror", 0)).clip(0, 1)
+            sent = albedo * light.diffuse
+            if with_ambient:
+                sent = sent + material.ambient * values.get("diffuse", 1) * light.ambient
+            if "translucent" in values:
+                sent = (
+                    sent
+                    + values["translucent"]
+                    * patch.light(-patch.facts.normal, is_behind=True).diffuse
+                )
+            found[:3, where], found[3:, where] = albedo, sent
+        return found
+
+
+@dataclass(frozen=True)
+class Stage:
+    settings: Settings
+    views: dict[Ray, View]
+    shadows: Tracer  # what stands between a point and an emitter
+    emitters: Emitters | None
+
+    @property
+    def is_sky_blocked(self) -> bool:
+        return self.settings.use_world_light and self.settings.use_shadows
+
+    @property
+    def gathers(self) -> bool:
+        """Whether G takes rays."""
+        glows = self.settings.use_emissive_light and self.emitters is not None
+        has_sky = self.is_sky_blocked and bool(self.views[Ray.DIFFUSE].sky.mean.any())
+        return has_sky or glows or self.settings.bounces > 0
+
+
+def endless(start: Array, direction: Array) -> Rays:
+    return Rays(start, direction, np.full(start.shape[1], ENDLESS, np.float32))

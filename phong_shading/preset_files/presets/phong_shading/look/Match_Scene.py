@@ -1,0 +1,3 @@
+import bpy
+
+bpy.ops.phong.apply_look(look="MATCH_SCENE")
