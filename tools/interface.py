@@ -28,8 +28,10 @@ _NOTES = {
     "material.phong": "Until `use_custom` is on, colours, shininess and alpha follow the nodes.",
     "light.phong": "Until `use_custom` is on, all these follow the lamp.",
     "material.phong.diffuse_map": "The other five map slots have the same settings.",
-    "bpy.ops.phong.bake_vertex_colors": "Arguments not given come from `scene.phong.bake`.",
-    "bpy.ops.phong.bake_image": "Arguments not given come from `scene.phong.bake`.",
+    **{
+        f"bpy.ops.phong.{name}": "Arguments not given come from `scene.phong.bake`."
+        for name in ("bake_vertex_colors", "bake_image", "bake_lightmaps", "subdivide_copy")
+    },
 }
 
 
@@ -47,7 +49,7 @@ def properties(structure) -> list:
     return [
         p
         for p in structure.properties
-        if p.identifier not in ("rna_type", "name", "filter_glob", "check_existing")
+        if p.identifier not in ("rna_type", "name", "filter_glob", "check_existing", "linked_bakes")
     ]
 
 

@@ -5,6 +5,7 @@ import bpy
 from ..extract import compat
 from . import panels, properties
 from .baking import operators as baking_operators
+from .baking import showing
 from .common import caches, warning_list
 from .exporting import operators as exporting_operators
 from .importing import operators as importing_operators
@@ -19,7 +20,7 @@ _WITH_CLASSES = (
 )
 _CLASSES = tuple(cls for module in _WITH_CLASSES for cls in module.CLASSES)
 # What each of these hooks into Blender besides classes
-_HOOKS = (properties, menus, panels, caches, warning_list, vector_overlay)
+_HOOKS = (properties, menus, panels, caches, warning_list, vector_overlay, showing)
 
 
 def is_registered() -> bool:

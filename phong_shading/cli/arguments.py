@@ -3,11 +3,12 @@
 import re
 import tomllib
 from argparse import Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..core.base.limits import MAX_BOUNCES
 from ..core.base.sampling import SAMPLE_COUNTS
 from ..core.scene.description import Shading, SpecularModel
 from ..presets import LOOKS, TARGETS
@@ -56,10 +57,16 @@ def _part(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _count(text: str) -> int:
-    if not (text.isdecimal() and 1 <= int(text) <= 1024):
-        raise ArgumentTypeError(f"'{text}' is no count: give one from 1 to 1024")
-    return int(text)
+def _within(least: int, most: int) -> Callable[[str], int]:
+    def count(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) <= most):
+            raise ArgumentTypeError(f"'{text}' is no count: give one from {least} to {most}")
+        return int(text)
+
+    return count
+
+
+_count = _within(1, 1024)
 
 
 def _choice(group: Any, flag: str, names: Iterable[str], explanation: str) -> None:
@@ -85,6 +92,12 @@ def _add_shared(command: ArgumentParser, outputs: str) -> None:
     _choice(group, "--shading", Shading.__members__, "where the light is evaluated")
     _choice(group, "--specular-model", SpecularModel.__members__, "the highlight")
     group.add_argument("--shadows", action=BooleanOptionalAction, help="ray-cast shadows")
+    group.add_argument(
+        "--bounces", type=_within(0, MAX_BOUNCES), metavar="N", help="of light between surfaces"
+    )
+    _choice(
+        group, "--quality", ("draft", "good", "fine"), "of world light, bounces and reflections"
+    )
     group.add_argument("--ao", action=BooleanOptionalAction, help="ambient occlusion")
 
 
@@ -117,7 +130,9 @@ def parser(program: str) -> ArgumentParser:
     )
     stitch.add_argument("--frames", type=_frames, default=[1], help="as given to render")
 
-    bake = commands.add_parser("bake", help="bake a file's lighting into its vertex colours")
+    bake = commands.add_parser(
+        "bake", help="bake a file's lighting into vertex colours or lightmaps"
+    )
     _add_shared(bake, "a .blend, .glb, .fbx or .ply")
     group = bake.add_argument_group("bake")
     _choice(
@@ -125,12 +140,32 @@ def parser(program: str) -> ArgumentParser:
     )
     _choice(group, "--target", TARGETS, "store the colours as that target wants them")
     group.add_argument("--attribute", metavar="NAME", help="the colour attribute to write")
-    group.add_argument("--objects", nargs="+", metavar="NAME", help="default: every visible mesh")
+    group.add_argument("--objects", nargs="+", metavar="NAME", help="default: all that is visible")
     group.add_argument("--frame", type=int, help="default: the current one")
     group.add_argument(
         "--specular", action=BooleanOptionalAction, help="highlights, from the camera"
     )
     group.add_argument("--apply-modifiers", action="store_true", help="bake onto applied copies")
+
+    kinds = group.add_mutually_exclusive_group()
+    kinds.add_argument(
+        "--subdivide", action="store_true", help="add triangles where the light needs them"
+    )
+    kinds.add_argument(
+        "--lightmaps", action="store_true", help="bake to lightmaps, not to vertices"
+    )
+    group.add_argument(
+        "--triangles",
+        type=_within(0, 2_000_000),
+        metavar="N",
+        help="the most that --subdivide adds",
+    )
+    group.add_argument(
+        "--lightmap-size", type=_within(16, 8192), metavar="N", help="the side of each, in texels"
+    )
+    group.add_argument(
+        "--density", type=_within(1, 100_000), metavar="N", help="lightmap texels to a metre"
+    )
 
     demo = commands.add_parser("demo", help="render the three shadings side by side")
     demo.add_argument(

@@ -8,6 +8,7 @@ from typing import Any
 import bpy
 
 from .. import addon
+from ..addon.baking.request import has_geometry
 from ..addon.common import reports
 from ..addon.common.caches import frames_of_one_animation
 from ..addon.common.capture import ENGINE_ID
@@ -121,9 +122,24 @@ def _bake_file(options: Namespace, output: Path, terminal: Terminal) -> None:
         use_specular=options.specular,
         use_flat=options.shading == "flat" if options.shading else None,
         use_applied_copy=options.apply_modifiers or None,
+        triangle_budget=options.triangles,
+        lightmap_size=options.lightmap_size,
+        density=options.density,
     )
-    operators.phong.bake_vertex_colors()
-    if output.suffix.lower() == ".blend":
+    is_blend = output.suffix.lower() == ".blend"
+    if (
+        options.subdivide
+        and is_blend
+        and any(obj.type == "MESH" for obj in context.selected_objects)
+    ):
+        operators.phong.subdivide_copy()
+    elif options.subdivide:
+        context.scene.phong.bake.use_subdivision = True
+    if options.lightmaps:
+        operators.phong.bake_lightmaps()
+    else:
+        operators.phong.bake_vertex_colors()
+    if is_blend:
         with written_whole(output) as scratch:
             operators.wm.save_as_mainfile(filepath=str(scratch), copy=True)
     else:
@@ -153,6 +169,8 @@ def _open(options: Namespace, terminal: Terminal) -> tuple[list[Path], bool]:
         specular_model=_constant(options.specular_model),
         use_shadows=options.shadows,
         use_ao=options.ao,
+        bounces=options.bounces,
+        surroundings_quality=_constant(options.quality),
     )
     if options.threads:
         _assign(scene.render, threads_mode="FIXED", threads=options.threads)
@@ -205,11 +223,12 @@ def _select(names: list[str] | None) -> None:
     unknown = [name for name in names or () if name not in objects]
     if unknown:
         raise PhongError(f"The scene has no object {listed(unknown)}: check --objects")
-    meshes = [obj for obj in objects if obj.type == "MESH" and obj.visible_get()]
-    local = [obj for obj in meshes if not (obj.hide_render or obj.library or obj.data.library)]
-    chosen = [objects[name] for name in names] if names else local
+    shown = [
+        obj for obj in objects if has_geometry(obj) and obj.visible_get() and not obj.hide_render
+    ]
+    chosen = [objects[name] for name in names] if names else shown
     if not chosen:
-        raise PhongError("The file has no visible mesh of its own to bake")
+        raise PhongError("The file has no visible mesh to bake")
     for obj in chosen:
         obj.hide_select = obj.hide_viewport = False
         obj.hide_set(False)

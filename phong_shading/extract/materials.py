@@ -45,11 +45,6 @@ def node_warnings(source: Any) -> Notices:
     return notices
 
 
-def painted_attribute(source: Any) -> str | None:
-    """The colour attribute that the diffuse colour reads, if any; "" is the default one."""
-    return next(MaterialMaps(_without_images(source).maps.diffuse).facts("attribute"), None)
-
-
 def toon_ramp_node(source: Any) -> Any:
     node = source.node_tree.nodes.get(TOON_RAMP_NODE) if source.node_tree else None
     return node if node is not None and node.type == "VALTORGB" else None

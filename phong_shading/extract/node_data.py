@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.base.indexing import gather, sum_by
+from ..core.base.indexing import components, gather, sum_by
 from ..core.base.vectors import Array, dot, normalize
 from ..core.maps.nodes.hashing import jenkins
 from .arrays import read
@@ -19,22 +19,12 @@ def vertex_values(name: str, source: Any, positions: Array, is_deformed: bool) -
         return (rest - middle) / np.where(size == 0, np.inf, 2 * size) + np.float32(0.5)
     edges = read(source.edges, "vertices", np.int32, 2)
     if name == "island":
-        return _hashed(_islands(edges, positions.shape[1]))[None]
+        return _hashed(components(edges, positions.shape[1]))[None]
     return _pointiness(positions, read(source.vertex_normals, "vector", np.float32, 3), edges)
 
 
 def _hashed(*keys: Array) -> Array:
     return (jenkins([key.astype(np.uint32) for key in keys]) / 0xFFFFFFFF).astype(np.float32)
-
-
-def _islands(edges: Array, count: int) -> Array:
-    """For each vertex, the lowest that it is joined to."""
-    root = np.arange(count)
-    while not np.array_equal(*(ends := root[edges])):
-        np.minimum.at(root, ends.max(0), ends.min(0))
-        while not np.array_equal(root, above := root[root]):
-            root = above
-    return root
 
 
 def _pointiness(positions: Array, normals: Array, edges: Array) -> Array:

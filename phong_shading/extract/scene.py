@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from itertools import compress
 from operator import or_
 from typing import Any
 
@@ -53,6 +54,7 @@ class _Copies:
     values: list[tuple[tuple[float, ...], ...]] = field(default_factory=list)  # for each copy
     matrices: list[Matrix] = field(default_factory=list)
     objects: list[str] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
 
 
 class SceneReader:
@@ -72,16 +74,20 @@ class SceneReader:
         """The material to read in place of the one in a slot."""
         return material
 
+    def more_layers(self, obj: Any, owner: Any) -> Layers | None:
+        """What is wanted of a mesh besides what its materials read."""
+        return None
+
     def read(
         self,
         depsgraph: Any,
         shows: Callable[[Any], bool] | None = None,
-        lights: Callable[[Any], bool] | None = None,
+        lights: Callable[[Any, Any], bool] | None = None,
         for_camera: bool = False,
     ) -> Scene:
         """Everything but the camera.
 
-        `shows` may reject any evaluated object or instancer, and `lights` only their lamps.
+        `shows` may reject an evaluated object or instancer, and `lights` a lamp with its owner.
         `for_camera` adds what matters to a picture, and not to a bake.
         """
         self.notices = Notices()
@@ -94,7 +100,7 @@ class SceneReader:
         )
         lamps: list[tuple[Lamp, bool]] = []  # and whether the camera sees each
         batches: dict[tuple, _Copies] = {}
-        known: dict[tuple, tuple[_Copies | None, str]] = {}
+        known: dict[tuple, tuple[_Copies | None, str, str]] = {}
         object_values: dict[tuple, tuple] = {}
         for instance in depsgraph.object_instances:
             obj, parent = instance.object, instance.parent
@@ -109,22 +115,24 @@ class SceneReader:
                     known[key] = (
                         self._copies(obj, parent, batches) if shown else None,
                         parent.name_full,
+                        obj.name,
                     )
-                copies, name = known[key]
+                copies, name, source_name = known[key]
             elif shows is not None and not shows(parent or obj):
                 continue
             elif kind == "MESH":
                 self._note_hair(obj)
                 copies = self._copies(obj, obj, batches) if instance.show_self else None
-                name = obj.name_full
+                name, source_name = obj.name_full, ""
             else:
                 # Curves, text and metaballs come a second time, as an instance of their mesh.
-                if lights is None or kind != "LIGHT" or lights(parent or obj):
+                if lights is None or kind != "LIGHT" or lights(obj, parent or obj):
                     self._read_other(obj, parent or obj, instance.matrix_world, lamps)
                 continue
             if copies is not None:
                 copies.matrices.append(instance.matrix_world.copy())
                 copies.objects.append(name)
+                copies.sources.append(source_name)
             if copies is not None and copies.value_names:
                 source = (instance.instance_object or obj, parent, copies.value_names)
                 if source not in object_values:
@@ -156,16 +164,17 @@ class SceneReader:
     def _enter(self, depsgraph: Any) -> None:
         self._depsgraph, self._visibility = depsgraph, VisibilityReader(depsgraph)
 
-    def read_object(self, depsgraph: Any, obj: Any, layers: Layers) -> Instances | None:
-        """One object's own mesh, evaluated or original, with `layers` besides its materials'."""
+    def read_object(self, depsgraph: Any, obj: Any) -> Instances | None:
+        """One object's own mesh, evaluated or original."""
         if depsgraph != self._depsgraph:
             self._enter(depsgraph)
-        copies = self._copies(obj, obj, {}, layers)
+        copies = self._copies(obj, obj, {})
         if copies is None:
             return None
         self.notices.extend(copies.cached.notices)
         copies.matrices.append(obj.matrix_world.copy())
         copies.objects.append(obj.name_full)
+        copies.sources.append("")
         copies.values.append(_values_of(copies, obj, obj))
         return self._finished(copies)
 
@@ -186,15 +195,14 @@ class SceneReader:
             if (system.settings.type, system.settings.render_type) == ("HAIR", "PATH"):
                 self.notices.add("The hair of {} is not drawn", obj, "convert it to a mesh")
 
-    def _copies(
-        self, obj: Any, owner: Any, batches: dict[tuple, _Copies], extra: Layers | None = None
-    ) -> _Copies | None:
+    def _copies(self, obj: Any, owner: Any, batches: dict[tuple, _Copies]) -> _Copies | None:
         visibility = self._visibility.read(obj, owner)
         override = self._depsgraph.view_layer_eval.material_override
         slots = tuple(override or slot.material for slot in obj.material_slots) or (override,)
         read = [self._material(source) for source in slots]
         materials = tuple(visibility.applied_to(material) for material, _, _ in read)
         layers = reduce(or_, (layers for _, layers, _ in read))
+        extra = self.more_layers(obj, owner)
         cached = self.meshes.get(obj, owner, layers | extra if extra else layers)
         if cached is None:
             return None
@@ -223,7 +231,7 @@ class SceneReader:
         matrices = np.array(copies.matrices, np.float64)
         mesh = copies.cached.mesh
         sound = self._are_sound(matrices, copies.objects, float(np.abs(mesh.bounds).max()))
-        objects = tuple(name for name, kept in zip(copies.objects, sound, strict=True) if kept)
+        objects = tuple(compress(copies.objects, sound))
         seen = copies.visibility
         return Instances(
             mesh,
@@ -240,6 +248,7 @@ class SceneReader:
                     copies.value_names, zip(*copies.values, strict=True), strict=False
                 )
             },
+            tuple(compress(copies.sources, sound)),
         )
 
     def _are_sound(self, matrices: Array, names: list[str], extent: float = 1.0) -> Array:

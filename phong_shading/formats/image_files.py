@@ -78,3 +78,8 @@ def png(pixels: Array, compression: int = 6) -> bytes:
         struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(name + data))
         for name, data in chunks.items()
     )
+
+
+def picture_file(pixels: Array) -> bytes:
+    """A PNG of RGBA bytes, with no alpha channel if it is opaque."""
+    return png(pixels if pixels[..., 3].min() < 255 else pixels[..., :3], 4)

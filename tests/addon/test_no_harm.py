@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from phong_shading.addon.baking import attributes
-from phong_shading.addon.exporting import export
+from phong_shading.addon.exporting import writers
 from phong_shading.cli.staging import add_object
 from support import blender, exported
 from support.blender import Tree, assign
@@ -111,6 +111,8 @@ def state():
 
 
 BAKED = r"meshes\['Level'\]\.(attribute Lighting|colors\.|phong\.)"
+RECORDS = r"objects\['(Level|Twin|Placed)'\]\.phong\."
+LIGHTMAP_UVS = r"meshes\['Level[.\d]*'\]\.(attribute (\.\w+\.)?Lightmap|phong\.|uv_layer)"
 SINGLE_USER = r"objects\['(Level|Twin)'\]\.data$"
 SLOTS = r"meshes\['Level[.\d]*'\]\.materials|objects\['(Level|Twin)'\]\.(active_)?material"
 HIDDEN = r"objects\['(Level|Twin)'\]\.(hide_render|state)$|scenes.*objects|edited"
@@ -123,7 +125,7 @@ STEPS = [
     ("show_baked", {}, ""),
     ("bake_image", {"width": 16, "height": 16}, ""),
     ("bake_vertex_colors", {"attribute": "position"}, ""),
-    ("bake_vertex_colors", {}, f"{BAKED}|{SINGLE_USER}"),
+    ("bake_vertex_colors", {}, f"{BAKED}|{SINGLE_USER}|{RECORDS}"),
     *(("export_baked", {"filepath": f"a.{kind}"}, "") for kind in ("glb", "fbx", "ply", "doc")),
     ("use_baked_materials", {}, SLOTS),
     ("export_baked", {"filepath": "b.glb"}, ""),
@@ -133,10 +135,14 @@ STEPS = [
     ("apply_look", {"look": "TOON"}, r"scenes.*\.phong\."),
     ("apply_target", {"target": "N64"}, r"scenes.*\.phong\.bake\."),
     ("use_standard_view", {}, ""),
-    ("subdivide_copy", {"edge_length": 0.6}, HIDDEN),
+    ("bake_lightmaps", {"lightmap_size": 64}, f"{RECORDS}|{LIGHTMAP_UVS}"),
+    *(("export_baked", {"filepath": f"c.{kind}"}, "") for kind in ("glb", "fbx")),
+    ("subdivide_copy", {"triangle_budget": 200}, HIDDEN),
+    ("subdivide_copy", {"edge_length": 0.6}, HIDDEN.replace("(Level|Twin)", "(Level|Twin)[^']*")),
     ("select_subject", {"kind": "MATERIAL", "subject": "Nodes"}, r"objects.*\.state$"),
 ]
-ADDS_DATA = "render_image compare bake_image bake_vertex_colors use_baked_materials subdivide_copy"
+ADDS_DATA = """render_image compare bake_image bake_vertex_colors bake_lightmaps use_baked_materials
+    subdivide_copy"""
 
 
 def test_every_operator_is_tried():
@@ -172,7 +178,7 @@ def test_operators_change_only_what_they_say(scene, tmp_path, monkeypatch, seed)
 @pytest.mark.parametrize("failure", [MemoryError, KeyboardInterrupt])
 @pytest.mark.parametrize(
     ("module", "function", "step"),
-    [(export, "_scene_exporter", 8), (attributes, "stored_values", 7)],
+    [(writers, "_scene_exporter", 8), (attributes, "stored_values", 7)],
     ids=["export", "bake"],
 )
 def test_a_failure_midway_changes_nothing(

@@ -1,6 +1,7 @@
 """Reading and writing a mesh's colour attributes, a corner at a time."""
 
 import ctypes
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +71,20 @@ def _bytes_of(attribute: Any) -> Array:
     return np.ctypeslib.as_array((ctypes.c_uint8 * (4 * count)).from_address(start)).reshape(-1, 4)
 
 
+def checksum(obj: Any) -> int:
+    """Of the attribute that was last baked; 0 if there is none."""
+    name = obj.data.phong.baked_attribute if obj.type == "MESH" else ""
+    attribute = obj.data.color_attributes.get(name) if name else None
+    if attribute is None or not len(attribute.data):
+        return 0
+    is_byte = layout_of(attribute).is_byte
+    return zlib.crc32(
+        (
+            _bytes_of(attribute) if is_byte else read(attribute.data, "color", np.float32, 4)
+        ).tobytes()
+    )
+
+
 def _kept_values(old: Any, layout: Layout, mesh: Mesh, count: int) -> Array:
     """(n, 4): what `old` holds, or opaque white, as `layout` stores it."""
     if old is None:
@@ -78,9 +93,12 @@ def _kept_values(old: Any, layout: Layout, mesh: Mesh, count: int) -> Array:
         return _bytes_of(old).copy() if layout.is_byte else read(old.data, "color", np.float32, 4).T
     colors = corner_colors(old, mesh)
     colors = _per_vertex(colors, mesh, None)[0] if layout.domain == "POINT" else colors
-    if layout.is_byte:
-        colors = to_bytes(np.vstack([srgb_encode(colors[:3]), colors[3:]]))
-    return np.ascontiguousarray(colors.T)
+    return as_bytes(colors) if layout.is_byte else np.ascontiguousarray(colors.T)
+
+
+def as_bytes(colors: Array) -> Array:
+    """(n, 4) as Byte Color stores them, from (4, n) linear ones."""
+    return np.ascontiguousarray(to_bytes(np.vstack([srgb_encode(colors[:3]), colors[3:]])).T)
 
 
 def stored_values(

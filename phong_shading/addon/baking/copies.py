@@ -13,6 +13,7 @@ from ...extract.arrays import read
 from ...extract.notices import Notices
 from ..common.capture import with_render_depsgraph
 from ..common.restoring import temporarily
+from . import records
 from .mesh_copies import detach, editing, elements, overlapping_faces, sound_copy
 
 MOST_FACES = 500_000
@@ -25,6 +26,7 @@ def put_in_place_of(context: Any, obj: Any, data: Any, suffix: str) -> Any:
     copy.name = data.name = f"{obj.name} {suffix}"
     for collection in obj.users_collection:
         (context.scene.collection if collection.library else collection).objects.link(copy)
+    records.forget(copy)
     copy.select_set(True)
     obj.select_set(False)
     if context.view_layer.objects.active == obj:
@@ -32,6 +34,27 @@ def put_in_place_of(context: Any, obj: Any, data: Any, suffix: str) -> Any:
     obj.hide_render = True
     obj.hide_set(True)
     return copy
+
+
+def add_shape_keys(obj: Any, copy: Any, shapes: list[Array]) -> None:
+    """Those of `obj`, with these (3, vertices) positions, and moved by the same action."""
+    keys = obj.data.shape_keys
+    for old, positions in zip(keys.key_blocks, shapes, strict=True):
+        new = copy.shape_key_add(name=old.name, from_mix=False)
+        new.data.foreach_set("co", positions.T.astype(np.float32).ravel())
+        for name in ("slider_min", "slider_max", "value", "mute", "vertex_group"):
+            setattr(new, name, getattr(old, name))
+    for old, new in zip(keys.key_blocks, copy.data.shape_keys.key_blocks, strict=True):
+        new.relative_key = copy.data.shape_keys.key_blocks[old.relative_key.name]
+    share_action(keys, copy.data.shape_keys)
+
+
+def share_action(source: Any, other: Any) -> None:
+    animation = source.animation_data
+    if animation is not None and animation.action is not None:
+        other.animation_data_create().action = animation.action
+        if getattr(animation, "action_slot", None):
+            other.animation_data.action_slot = animation.action_slot
 
 
 def applied_meshes(context: Any, objects: list[Any]) -> dict[Any, Any]:

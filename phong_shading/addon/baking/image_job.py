@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 
 from ...core.bake.baker import Baker
+from ...core.bake.checks import uv_fault
 from ...core.bake.texels import add_margin
 from ...core.base.color import ColorSpace, srgb_encode, to_bytes
 from ...core.base.errors import PhongError
@@ -19,7 +20,8 @@ from ...extract.image_pixels import check_size, plain_space
 from ...extract.meshes import Layers
 from ...extract.notices import listed, object_named
 from ..common.caches import LAST_BAKE
-from .reading import read_for_bake, with_white_for
+from . import findings
+from .reading import read_for_bake
 from .request import Request
 
 _OVERLAP_SHARE = 0.02
@@ -32,25 +34,35 @@ class ImageJob:
         self._size = self._image_size(request)
         check_texture(self._name, *self._size)
         uv_maps = {obj: _uv_map(obj, request.uv_map) for obj in objects}
-        self._read = read_for_bake(
+        self._objects = objects
+        self._read = found = read_for_bake(
             context,
             objects,
             request.lamps,
-            lambda obj: Layers(frozenset([uv_maps[obj]])),
-            False,
+            lambda obj, owner: (
+                Layers(frozenset([uv_maps[owner]])) if obj.original == owner else None
+            ),
+            lambda obj: False,
             request.needs_light,
         )
-        self.notices = self._read.notices
-        self._targets = [
-            (with_white_for(self._read.targets[obj], self._is_own_image), uv_maps[obj])
-            for obj in objects
-        ]
-        for target, uv_map in self._targets:
-            if uv_map not in target.instances.mesh.uv_maps:
+        self.notices = found.notices
+        found.whiten(self._is_own_image)
+        for obj, uv_map in uv_maps.items():
+            if obj not in found.shown:
                 raise PhongError(
-                    f"The modifiers of '{target.instances.name}' remove its UV map '{uv_map}': "
-                    "apply them and unwrap"
+                    f"'{obj.name}' has no faces to bake, or a NaN transform: deselect it"
                 )
+            mesh = found.shown[obj].instances.mesh
+            if uv_map not in mesh.uv_maps:
+                raise PhongError(
+                    f"The modifiers of '{obj.name}' remove its UV map '{uv_map}': apply them and "
+                    "unwrap"
+                )
+            if fault := uv_fault(mesh, mesh.uv_maps[uv_map]):
+                self.notices.add(
+                    f"The UVs of {{}} {fault}", obj, "use Bake Lightmaps, which makes its own"
+                )
+        self._targets = [(found.shown[obj], uv_map) for obj, uv_map in uv_maps.items()]
 
     def _image_size(self, request: Request) -> tuple[int, int]:
         if not self._name:
@@ -72,7 +84,7 @@ class ImageJob:
             )
         return image.size[0], image.size[1]
 
-    def _is_own_image(self, step: Map) -> bool:
+    def _is_own_image(self, obj: Any, step: Map) -> bool:
         is_color = step.operation is imaging.image and not step.settings[0].reads_alpha
         return is_color and step.settings[0].texture.name == self._name
 
@@ -101,6 +113,8 @@ class ImageJob:
                     "pack them together",
                 )
             covered |= own
+        faults = yield from baker.faults([target for target, _ in self._targets], False)
+        findings.note_faults(faults, self._objects, self.notices)
         self._covered = add_margin(colors, covered, self._margin)
         self._colors = self._read.scene.settings.color_space.decode(
             colors * np.float32(self._scale)
@@ -116,6 +130,8 @@ class ImageJob:
             image.pixels.foreach_get(pixels.ravel())
         colors = self._colors
         if image is None or not image.is_float:
+            if findings.is_too_bright(colors):
+                findings.note_too_bright(self._name, "an image of bytes", self.notices)
             is_encoded = image is None or _is_srgb(image)
             colors = srgb_encode(compat.to_rec709(colors)) if is_encoded else colors
             colors = to_bytes(colors) / np.float32(255)
@@ -140,7 +156,7 @@ def _is_srgb(image: Any) -> bool:
 def _uv_map(obj: Any, wanted: str) -> str:
     layers = obj.data.uv_layers
     if not len(layers):
-        raise PhongError(f"'{obj.name}' has no UV map: unwrap it, with UV > Lightmap Pack say")
+        raise PhongError(f"'{obj.name}' has no UV map: unwrap it, or use Bake Lightmaps")
     if wanted and wanted not in layers:
         raise PhongError(
             f"'{obj.name}' has no UV map '{wanted}': choose another in the bake settings"

@@ -5,20 +5,30 @@ from contextlib import ExitStack
 from typing import Any
 
 import bpy
-from bpy.props import StringProperty
+from bpy.props import FloatProperty, StringProperty
 
 from ...core.base.errors import EXPECTED, message_for
 from ...core.parallel.running import TICK_SECONDS, Running
 from ...core.parallel.workers import Workers
 from ...extract.diagnosis import note_workers
+from ...extract.notices import Notices
 from ..common import reports
 from ..common.failures import reports_failure
-from ..properties.bake import image_properties, lighting_properties, vertex_properties
+from ..properties.bake import (
+    image_properties,
+    lighting_properties,
+    lightmap_properties,
+    refining_properties,
+    vertex_properties,
+)
+from . import copies, showing
 from .image_job import ImageJob
-from .request import Request, chosen_meshes, object_mode
+from .lightmap_job import LightmapJob
+from .refining_job import RefiningJob
+from .request import Request, chosen_geometry, chosen_meshes, object_mode, refuse_linked
 from .vertex_job import VertexJob
 
-Job = VertexJob | ImageJob
+Job = VertexJob | ImageJob | LightmapJob | RefiningJob
 
 
 def _shared_arguments() -> dict[str, Any]:
@@ -35,11 +45,12 @@ def _shared_arguments() -> dict[str, Any]:
 class _Bake:
     bl_options = {"UNDO"}
     job_type: Callable[[Any, Request, list[Any]], Job]
+    choose: Callable[[Any], list[Any]] = staticmethod(chosen_geometry)
     report: Any
     properties: Any
 
     def _prepare(self, context: Any, undo: ExitStack) -> Job:
-        objects = chosen_meshes(context)
+        objects = type(self).choose(context)
         undo.enter_context(object_mode(context))
         return type(self).job_type(context, Request(self.properties, context.scene), objects)
 
@@ -47,6 +58,12 @@ class _Bake:
         self.report({"INFO"}, job.commit(context))
         note_workers(workers, job.notices)
         reports.warn(self, job.notices, "bake")
+        if (
+            isinstance(job, VertexJob | LightmapJob)
+            and not bpy.app.background
+            and (view := showing.view_in(context))
+        ):
+            showing.show(context, view, True)
         return {"FINISHED"}
 
     @reports_failure
@@ -104,7 +121,11 @@ class PHONG_OT_bake_vertex_colors(_Bake, bpy.types.Operator):
     bl_idname = "phong.bake_vertex_colors"
     bl_label = "Bake Vertex Colors"
     job_type = VertexJob
-    __annotations__ = {**_shared_arguments(), **vertex_properties({"SKIP_SAVE"})}
+    __annotations__ = {
+        **_shared_arguments(),
+        **vertex_properties({"SKIP_SAVE"}),
+        **refining_properties({"SKIP_SAVE"}),
+    }
 
 
 class PHONG_OT_bake_image(_Bake, bpy.types.Operator):
@@ -112,8 +133,64 @@ class PHONG_OT_bake_image(_Bake, bpy.types.Operator):
 
     bl_idname = "phong.bake_image"
     bl_label = "Bake Image"
-    job_type = ImageJob
+    job_type, choose = ImageJob, staticmethod(chosen_meshes)
     __annotations__ = {**_shared_arguments(), **image_properties({"SKIP_SAVE"})}
 
 
-CLASSES = (PHONG_OT_bake_vertex_colors, PHONG_OT_bake_image)
+class PHONG_OT_bake_lightmaps(_Bake, bpy.types.Operator):
+    """Unwrap the selected objects, pack them into lightmaps, and bake their lighting there"""
+
+    bl_idname = "phong.bake_lightmaps"
+    bl_label = "Bake Lightmaps"
+    job_type = LightmapJob
+    __annotations__ = {**_shared_arguments(), **lightmap_properties({"SKIP_SAVE"})}
+
+
+class PHONG_OT_subdivide_copy(_Bake, bpy.types.Operator):
+    """Hide the selected objects, and put in their place copies cut where the light needs it"""
+
+    bl_idname = "phong.subdivide_copy"
+    bl_label = "Subdivide a Copy"
+    job_type = RefiningJob
+    __annotations__ = {
+        "edge_length": FloatProperty(
+            name="Longest Edge",
+            description="If given, longer edges are halved until they are not, whatever the light",
+            default=0.5,
+            min=0.001,
+            subtype="DISTANCE",
+            options={"SKIP_SAVE"},
+        ),
+        **refining_properties({"SKIP_SAVE"}),
+    }
+
+    @reports_failure
+    def execute(self, context: Any) -> set[str]:
+        if not self.properties.is_property_set("edge_length"):
+            return _Bake.execute(self, context)
+        objects, notices = (
+            [obj for obj in chosen_meshes(context) if len(obj.data.polygons)],
+            Notices(),
+        )
+        for obj in objects:
+            refuse_linked(obj)
+        with object_mode(context):
+            for obj, data in copies.subdivided(
+                objects, self.properties.edge_length, notices
+            ).items():
+                copies.put_in_place_of(context, obj, data, "Subdivided")
+        reports.warn(self, notices, "bake")
+        context.window_manager.phong.coarse_objects = ""
+        return {"FINISHED"}
+
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        is_uniform = self.properties.is_property_set("edge_length")
+        return self.execute(context) if is_uniform else _Bake.invoke(self, context, event)
+
+
+CLASSES = (
+    PHONG_OT_bake_vertex_colors,
+    PHONG_OT_bake_image,
+    PHONG_OT_bake_lightmaps,
+    PHONG_OT_subdivide_copy,
+)

@@ -31,53 +31,104 @@ _KEEP_TOPOLOGY = frozenset(
 )
 
 
+LayersOf = Callable[[Any, Any], Layers | None]  # from an evaluated object and its chosen owner
+
+
 class BakeReader(SceneReader):
+    def __init__(self, objects: list[Any], layers: LayersOf) -> None:
+        super().__init__(meshes=LAST_BAKE.meshes)
+        self._chosen, self._layers = set(objects), layers
+
     def substitute(self, material: Any) -> Any:
         return own_material(material)
+
+    def more_layers(self, obj: Any, owner: Any) -> Layers | None:
+        return self._layers(obj, owner.original) if owner.original in self._chosen else None
 
 
 @dataclass
 class BakeScene:
+    """Each is by object."""
+
     scene: Scene
-    targets: dict[Any, Target]  # by object
+    shown: dict[Any, Target]  # its own mesh as it renders, if it has one
+    base: dict[Any, Target]  # with the corners of its mesh data, where that was asked for
+    instanced: dict[Any, list[Target]]  # all else that it puts in the scene, a copy at a time
     modified: list[Any]  # the objects whose modifiers change their topology
     notices: Notices
+
+    def for_game(self, obj: Any) -> Target | None:
+        """Its own mesh as it is exported."""
+        return self.base.get(obj) if is_rigged(obj) else self.shown.get(obj)
+
+    def whiten(self, is_being_written: Callable[[Any, Map], bool]) -> None:
+        """Where a material reads what the bake writes, it reads white: else light would pile up."""
+        owners = {obj.name_full: obj for obj in (*self.shown, *self.base)}
+
+        def whitened(batch: Instances) -> Instances:
+            obj = owners.get(batch.name)
+            steps = (step for material in batch.materials for step in material.maps.steps)
+            written = {step for step in steps if obj is not None and is_being_written(obj, step)}
+            if not written:
+                return batch
+            materials = (
+                m.rewritten(lambda step: ONE if step in written else step) for m in batch.materials
+            )
+            return replace(batch, materials=tuple(materials))
+
+        self.scene = replace(self.scene, instances=tuple(map(whitened, self.scene.instances)))
+        made = {
+            t: replace(t, instances=whitened(t.instances))
+            for t in (*self.shown.values(), *self.base.values())
+        }
+        self.shown, self.base = (
+            {obj: made[t] for obj, t in some.items()} for some in (self.shown, self.base)
+        )
+
+
+def is_rigged(obj: Any) -> bool:
+    """Such an object is exported at rest, with what moves it."""
+    if obj.type != "MESH" or not len(obj.data.polygons):
+        return False
+    return bool(obj.data.shape_keys) or any(
+        m.type == "ARMATURE" and m.object for m in obj.modifiers
+    )
 
 
 def read_for_bake(
     context: Any,
     objects: list[Any],
-    lamps: Any,
-    layers: Callable[[Any], Layers],
-    wants_base_mesh: bool,
-    needs_light: bool,
+    lamps: Any = None,
+    layers: LayersOf = lambda obj, owner: None,
+    wants_base_mesh: Callable[[Any], bool] = is_rigged,
+    needs_light: bool = False,
 ) -> BakeScene:
-    """With `wants_base_mesh`, each target has the corners of the object's own mesh."""
-    reader, has_camera = BakeReader(meshes=LAST_BAKE.meshes), context.scene.camera is not None
+    reader, has_camera = BakeReader(objects, layers), context.scene.camera is not None
     members = set(lamps.all_objects) if lamps else set()
+    with_mesh = [obj for obj in objects if obj.type == "MESH" and not _is_only_instanced(obj)]
     meshes: dict[Any, Instances | None] = {}
 
     def read_objects(depsgraph: Any, some: list[Any]) -> None:
         for obj in some:
             evaluated = obj.evaluated_get(depsgraph)
-            is_there = evaluated.is_evaluated
             meshes[obj] = (
-                reader.read_object(depsgraph, evaluated, layers(obj)) if is_there else None
+                reader.read_object(depsgraph, evaluated) if evaluated.is_evaluated else None
             )
 
     def read_all(depsgraph: Any) -> Scene:
-        lights = (lambda owner: owner.original in members) if lamps else None
-        scene = reader.read(depsgraph, lights=lights)
+        def lights(lamp: Any, owner: Any) -> bool:
+            return lamp.original in members or owner.original in members
+
+        scene = reader.read(depsgraph, lights=lights if lamps else None)
         if needs_light and (scene.lamps or not lamps):
             check_lighting(scene, depsgraph.scene_eval, depsgraph.view_layer_eval, reader.notices)
             reader.notices.mark_as_from_reading()
-        read_objects(depsgraph, objects)
+        read_objects(depsgraph, with_mesh)
         return replace(
             scene, camera=read_viewer(depsgraph.scene_eval.camera if has_camera else None)
         )
 
-    extra = tuple(obj for obj in members if obj.type == "LIGHT")
-    scene = with_render_depsgraph(context, read_all, extra)
+    scene = with_render_depsgraph(context, read_all, _unseen_lamps(context, members))
     if lamps and not scene.lamps:
         reader.notices.add(
             "Collection {} has no lamp that renders, so only ambient light is baked",
@@ -97,28 +148,79 @@ def read_for_bake(
             reader.leave_graph()
             with_render_depsgraph(context, lambda graph: read_objects(graph, some), tuple(some))
 
-    def unlike_base() -> list[Any]:
-        return [obj for obj in objects if not _has_base_topology(obj, meshes[obj])]
+    def unlike_base(some: list[Any]) -> list[Any]:
+        return [obj for obj in some if not _has_base_topology(obj, meshes[obj])]
 
-    in_scene = {name for batch in scene.instances for name in batch.objects}
-    hidden = [obj for obj in objects if obj.name_full not in in_scene]
-    read_again(hidden, None)
-    modified = unlike_base()
-    if wants_base_mesh:
-        # Geometry Nodes may only deform or set normals, so they are given a chance.
-        read_again(modified, _KEEP_TOPOLOGY | {"NODES"})
-        read_again(unlike_base(), _KEEP_TOPOLOGY)
-    targets = {}
-    for obj, instances in meshes.items():
-        if instances is None or not len(instances.matrices):
-            raise PhongError(f"'{obj.name}' has no faces to bake, or a NaN transform: deselect it")
-        if wants_base_mesh and not _has_base_topology(obj, instances):
-            raise PhongError(
-                f"The modifiers of '{obj.name}' cannot be switched off, as they are animated: "
-                "turn on Applied Copy"
-            )
-        targets[obj] = Target(instances, obj in hidden or (wants_base_mesh and obj in modified))
-    return BakeScene(scene, targets, modified, reader.notices)
+    instanced, seen = _instanced_by(objects, scene)
+    hidden = {obj for obj in with_mesh if obj.name_full not in seen and not instanced[obj]}
+    read_again([obj for obj in with_mesh if obj in hidden], None)
+    shown = {
+        obj: _target(obj, own, obj in hidden)
+        for obj, own in meshes.items()
+        if own is not None and (obj in hidden or obj.name_full in seen)
+    }
+    modified, wanted = unlike_base(with_mesh), list(filter(wants_base_mesh, with_mesh))
+    stand_ins = unlike_base(wanted)
+    # Geometry Nodes may only deform or set normals, so they are given a chance.
+    read_again(stand_ins, _KEEP_TOPOLOGY | {"NODES"})
+    read_again(unlike_base(stand_ins), _KEEP_TOPOLOGY)
+    for obj in unlike_base(stand_ins):
+        raise PhongError(
+            f"The modifiers of '{obj.name}' cannot be switched off, as they are animated: "
+            "turn on Applied Copy"
+        )
+    base = {
+        obj: shown[obj]
+        if obj in shown and obj not in stand_ins
+        else _target(obj, meshes[obj], True)
+        for obj in wanted
+    }
+    return BakeScene(scene, shown, base, instanced, modified, reader.notices)
+
+
+def _target(obj: Any, instances: Instances | None, is_stand_in: bool) -> Target:
+    if instances is None or not len(instances.matrices):
+        raise PhongError(f"'{obj.name}' has no faces to bake, or a NaN transform: deselect it")
+    return Target(instances, is_stand_in)
+
+
+def _is_only_instanced(obj: Any) -> bool:
+    return obj.parent is not None and obj.parent.instance_type in ("VERTS", "FACES")
+
+
+def _unseen_lamps(context: Any, members: set[Any]) -> tuple[Any, ...]:
+    """Those of a collection's lamps and instancers that must be brought into the view layer."""
+    instanced = {
+        member
+        for obj in {*context.view_layer.objects, *members}
+        if obj.instance_type == "COLLECTION" and obj.instance_collection
+        for member in obj.instance_collection.all_objects
+    }
+
+    def has_lamp(obj: Any) -> bool:
+        kit = obj.instance_collection if obj.instance_type == "COLLECTION" else None
+        return obj.type == "LIGHT" or (kit is not None and any(map(has_lamp, kit.all_objects)))
+
+    return tuple(obj for obj in members - instanced if has_lamp(obj))
+
+
+def _instanced_by(objects: list[Any], scene: Scene) -> tuple[dict[Any, list[Target]], set[str]]:
+    """And the names of the objects whose own mesh is in the scene."""
+    found: dict[str, list[Target]] = {obj.name_full: [] for obj in objects}
+    seen = set()
+    for batch in scene.instances:
+        for number, (owner, source) in enumerate(zip(batch.objects, batch.sources, strict=True)):
+            if not source:
+                seen.add(owner)
+            elif owner in found and batch.is_visible:
+                found[owner].append(Target(batch.copy(number)))
+    # The order of the batches depends on the other objects, and this one does not.
+    return {obj: sorted(found[obj.name_full], key=_kind) for obj in objects}, seen
+
+
+def _kind(target: Target) -> tuple:
+    one = target.instances
+    return one.sources, len(one.mesh.corner_vertex), [material.name for material in one.materials]
 
 
 def _has_base_topology(obj: Any, instances: Instances | None) -> bool:
@@ -131,10 +233,8 @@ def _has_base_topology(obj: Any, instances: Instances | None) -> bool:
     return np.array_equal(corner_vertex, mesh.corner_vertex)
 
 
-def with_white_for(target: Target, is_being_written: Callable[[Map], bool]) -> Target:
-    """Where a material reads what the bake writes, it reads white: else light would pile up."""
-    materials = tuple(
-        material.rewritten(lambda step: ONE if is_being_written(step) else step)
-        for material in target.instances.materials
-    )
-    return replace(target, instances=replace(target.instances, materials=materials))
+def all_layers(obj: Any, with_colors: bool) -> Layers:
+    """Every UV map of a mesh object, with the default one under "" too."""
+    names = obj.data.uv_layers.keys()
+    colors = obj.data.color_attributes.keys() if with_colors else ()
+    return Layers(frozenset([*names, ""] if names else ()), frozenset(colors))

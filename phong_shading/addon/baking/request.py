@@ -1,6 +1,7 @@
 """What a bake was asked to do, and to which objects."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,7 +19,7 @@ class Request:
         self._arguments, self._saved = arguments, scene.phong.bake
 
     def __getattr__(self, name: str) -> Any:
-        is_given = self._arguments.is_property_set(name)
+        is_given = hasattr(self._arguments, name) and self._arguments.is_property_set(name)
         return getattr(self._arguments if is_given else self._saved, name)
 
     def is_chosen(self, name: str) -> bool:
@@ -45,25 +46,51 @@ class Request:
         return bpy.data.collections.get(collection)
 
 
-def chosen_meshes(context: Any) -> list[Any]:
-    """The selected mesh objects, or those being edited or painted."""
+def _chosen(context: Any) -> list[Any]:
+    """The selected objects, or those being edited or painted."""
     objects = list(context.selected_objects)
     active = context.view_layer.objects.active
     if active is not None and active.mode == "EDIT":
         objects = [obj for obj in context.view_layer.objects if obj.mode == "EDIT"]
     elif active is not None and active.mode != "OBJECT" and active not in objects:
         objects.append(active)
-    meshes = [obj for obj in objects if obj.type == "MESH"]
-    if meshes:
-        return meshes
+    return objects
+
+
+def has_geometry(obj: Any) -> bool:
+    """Or may have: all that the render can draw, and all that instances."""
+    kinds = "MESH", "CURVE", "SURFACE", "FONT", "META"
+    return (
+        obj.type in kinds
+        or obj.instance_type != "NONE"
+        or any(m.type == "NODES" for m in obj.modifiers)
+    )
+
+
+def chosen_meshes(context: Any) -> list[Any]:
+    return chosen_geometry(context, lambda obj: obj.type == "MESH")
+
+
+def chosen_geometry(context: Any, is_wanted: Callable[[Any], bool] = has_geometry) -> list[Any]:
+    objects = _chosen(context)
+    if wanted := list(filter(is_wanted, objects)):
+        return wanted
     if objects:
         names = listed([obj.name for obj in objects])
         raise PhongError(f"{names}: not a mesh. Select a mesh, or use Object > Convert > Mesh")
     raise PhongError("Nothing is selected: select one or more mesh objects")
 
 
+def is_linked(obj: Any) -> bool:
+    return bool(obj.library or obj.data.library or obj.data.override_library)
+
+
+def mesh_users() -> Counter:
+    return Counter(obj.data for obj in bpy.data.objects if obj.type == "MESH" and obj.users)
+
+
 def refuse_linked(obj: Any) -> None:
-    if obj.library or obj.data.library or obj.data.override_library:
+    if is_linked(obj):
         raise PhongError(
             f"'{obj.name}' is linked from a library and cannot be changed: "
             "use Object > Relations > Make Local"

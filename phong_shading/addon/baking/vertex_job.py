@@ -1,58 +1,79 @@
-"""Baking to a colour attribute."""
+"""Baking to a colour attribute, and for the export whatever has no mesh data of its own."""
 
-from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import bpy
 import numpy as np
 
 from ...core.bake.baker import Baker
-from ...core.bake.coarseness import coarse_faces
-from ...core.bake.targets import Content
+from ...core.bake.checks import Faults
+from ...core.bake.targets import Content, Target
 from ...core.base.errors import PhongError
 from ...core.base.vectors import Array
 from ...core.maps.folding import attribute
 from ...core.maps.graph import Map
 from ...core.parallel.workers import Steps, Workers
-from ...core.scene.description import Shading
+from ...core.scene.mesh import Mesh
+from ...core.scene.refinement import Refinement
 from ...extract.arrays import read
 from ...extract.bvh import best_casting
 from ...extract.meshes import Layers, default_color_name
 from ...extract.notices import Notices, listed, object_named
 from ..common.caches import LAST_BAKE
-from . import attributes, copies
-from .reading import read_for_bake, with_white_for
-from .request import Request, refuse_linked
+from . import attributes, copies, findings, records
+from .reading import is_rigged, read_for_bake
+from .request import Request, is_linked, mesh_users
 
 
 class VertexJob:
     def __init__(self, context: Any, request: Request, objects: list[Any]) -> None:
         self._request, self._options, self._name = request, request.options, request.attribute
+        self._source = request.source * (request.blend != "REPLACE")
+        self._is_partial = request.use_selected_faces or not all(request.channels[:3])
         skipped = Notices()
-        objects = self._bakeable(objects, skipped)
-        self._read = read_for_bake(
+        self._objects, written = self._bakeable(objects, skipped)
+        is_applied = request.use_applied_copy
+        self._read = found = read_for_bake(
             context,
-            objects,
+            self._objects,
             request.lamps,
-            lambda obj: Layers(),
-            not request.use_applied_copy,
+            self._layers,
+            lambda obj: not is_applied if obj in written else is_rigged(obj),
             request.needs_light,
         )
-        self.notices = self._read.notices
+        self.notices = found.notices
         self.notices.extend(skipped)
-        self._objects = objects
-        self._targets = [
-            with_white_for(self._read.targets[obj], self._own_attribute(obj.data).__contains__)
-            for obj in objects
-        ]
-        self._colors: list[Array] = []
-        self._coarse: list[str] = []
+        self._reads_default = {
+            obj
+            for obj, t in found.shown.items()
+            if any(attribute() in m.maps.steps for m in t.instances.materials)
+        }
+        found.whiten(self._is_being_written)
+        own = found.shown if is_applied else found.base
+        self._written = {obj: own[obj] for obj in written if obj in own}
+        self._kept = {obj: self._kept_of(obj) for obj in self._objects}
+        if not (self._written or any(self._kept.values())):
+            for obj in self._objects:
+                skipped.add("{}: no faces, so skipped", obj)
+            raise PhongError(f"Nothing to bake. {'. '.join(skipped)}")
+        self._colors: dict[Target, Array] = {}
+        self._refined: dict[Target, tuple[Target, Refinement]] = {}
+        self._faults: dict[Target, Faults] = {}
 
-    def _own_attribute(self, data: Any) -> list[Map]:
-        is_default = default_color_name(data) in ("", self._name)
-        return [attribute(name) for name in ((self._name, "") if is_default else (self._name,))]
+    def _layers(self, obj: Any, owner: Any) -> Layers | None:
+        return (
+            Layers(colors=frozenset([self._source]))
+            if self._source in obj.data.color_attributes
+            else None
+        )
 
-    def _bakeable(self, objects: list[Any], skipped: Notices) -> list[Any]:
+    def _is_being_written(self, obj: Any, step: Map) -> bool:
+        is_default = default_color_name(obj.data) in ("", self._name)
+        return step is attribute(self._name) or (is_default and step is attribute(""))
+
+    def _bakeable(self, objects: list[Any], skipped: Notices) -> tuple[list[Any], dict[Any, None]]:
+        """The objects to bake, and those of them whose mesh data gets the attribute."""
         request = self._request
         if not any(request.channels):
             raise PhongError("No channel is chosen: turn on at least one of R, G, B and A")
@@ -61,98 +82,167 @@ class VertexJob:
                 f"Blend needs another attribute than '{self._name}' to combine with, or each bake "
                 "would pile on the last: choose one under With"
             )
-        users = _mesh_users()
-        kept = []
+        users, kept, written = mesh_users(), [], dict[Any, None]()
         for obj in objects:
-            refuse_linked(obj)
-            if not len(obj.data.polygons):
-                reason = "{}: no faces, so skipped", ""
-            elif request.use_selected_faces and not read(obj.data.polygons, "select", bool).any():
-                reason = "{}: no face is selected, so skipped", "turn off Selected Faces Only"
-            elif request.linked_duplicates == "SKIP" and users[obj.data] > 1:
-                reason = "{}: a linked duplicate, so skipped", "choose Make Single-User"
+            is_mesh = obj.type == "MESH"
+            sharing = request.linked_duplicates if is_mesh and users[obj.data] > 1 else ""
+            if is_mesh and not (len(obj.data.polygons) or obj.modifiers or obj.is_instancer):
+                skipped.add("{}: no faces, so skipped", obj)
+            elif request.use_selected_faces and not (
+                is_mesh and read(obj.data.polygons, "select", bool).any()
+            ):
+                skipped.add(
+                    "{}: no face is selected, so skipped", obj, "turn off Selected Faces Only"
+                )
+            elif sharing == "SKIP":
+                skipped.add("{}: a linked duplicate, so skipped", obj, "choose Make Single-User")
             else:
-                attributes.check_name(obj, self._name)
-                self._check_source(obj)
                 kept.append(obj)
-                continue
-            skipped.add(reason[0], obj, reason[1])
+                if is_mesh and len(obj.data.polygons) and sharing != "KEEP" and not is_linked(obj):
+                    self._check(obj)
+                    written[obj] = None
         if not kept:
             raise PhongError(f"Nothing to bake. {'. '.join(skipped)}")
-        return kept
+        return kept, written
 
-    def _check_source(self, obj: Any) -> None:
-        source = self._request.source
-        if self._request.blend != "REPLACE" and source not in obj.data.color_attributes:
+    def _check(self, obj: Any) -> None:
+        attributes.check_name(obj, self._name)
+        if self._source and self._source not in obj.data.color_attributes:
             raise PhongError(
-                f"'{obj.name}' has no colour attribute '{source}' to combine with: choose another "
+                f"'{obj.name}' has no colour attribute '{self._source}' to combine with: choose "
+                "another "
                 "under With, or set Blend to Replace"
             )
 
+    def _kept_of(self, obj: Any) -> list[Target]:
+        """What is exported of it: its own mesh, if any, and then what it instances."""
+        found, own = self._read, self._read.for_game(obj)
+        if obj in self._written and self._request.use_applied_copy:
+            return [self._written[obj], *found.instanced[obj] * (obj not in found.modified)]
+        if obj in self._written and self._is_partial:  # only the attribute knows the rest
+            own = own if own is self._written[obj] else None
+        return [*filter(None, [own]), *found.instanced[obj]]
+
     def compute(self, workers: Workers) -> Steps[None]:
         LAST_BAKE.memo.sweep()
-        baker = Baker(self._read.scene, self._options, workers, best_casting(LAST_BAKE.memo))
-        self._colors = [colors[:3] for colors in (yield from baker.corners(self._targets))]
-        for target in self._targets:
-            shader = baker.lighting.shader_for(target, Shading.GOURAUD).amid(None)
-            if self._options.content is not Content.AO and len(coarse_faces(shader)):
-                self._coarse.append(target.instances.name)
+        request, scene = self._request, self._read.scene
+        baker = Baker(scene, self._options, workers, best_casting(LAST_BAKE.memo))
+        kept = [target for some in self._kept.values() for target in some]
+        if request.use_subdivision and not self._is_partial:
+            coarse = [
+                t
+                for obj, some in self._kept.items()
+                for t in some
+                if t.instances.sources[0] or not is_rigged(obj)
+            ]
+            cuts, ran_out = yield from baker.refinements(
+                coarse, request.tolerance, request.triangle_budget
+            )
+            for target, cut in zip(coarse, cuts, strict=True):
+                if cut is not None:
+                    finer = replace(target.instances, mesh=cut.applied_to(target.instances.mesh))
+                    self._refined[target] = replace(target, instances=finer), cut
+            if ran_out:
+                findings.note_budget(bpy.context.scene, self.notices)
+        finest = [self._refined.get(target, (target,))[0] for target in kept]
+        targets = list(dict.fromkeys([*self._written.values(), *finest]))
+        self._colors = dict(zip(targets, (yield from baker.corners(targets)), strict=True))
+        self._faults = yield from baker.faults(kept or targets, not request.use_subdivision)
 
     def commit(self, context: Any) -> str:
-        modified = self._read.modified if self._request.use_applied_copy else []
-        applied = copies.applied_meshes(context, modified)
+        is_applied = self._request.use_applied_copy
+        applied = copies.applied_meshes(
+            context, [obj for obj in self._read.modified if is_applied and obj in self._written]
+        )
         try:
             # All that can fail is done before anything of the user's is changed.
-            stored = [
-                self._values(applied.get(obj, obj.data), obj, number)
-                for number, obj in enumerate(self._objects)
-            ]
+            stored = {obj: self._values(applied.get(obj, obj.data), obj) for obj in self._written}
+            kept = {obj: self._record(obj) for obj in self._objects}
         except BaseException:
             bpy.data.batch_remove(list(applied.values()))
             raise
-        users, made_single = _mesh_users(), []
-        for obj, target, (layout, values) in zip(self._objects, self._targets, stored, strict=True):
-            if obj in applied:
+        coarse = findings.note_faults(self._faults, self._objects, self.notices)
+        users = mesh_users()
+        for original, record in kept.items():
+            obj = original
+            if original in applied:
                 obj = copies.put_in_place_of(context, obj, applied[obj], "Baked")
                 obj.modifiers.clear()
-            elif users[obj.data] > 1:
+            elif original in stored and users[obj.data] > 1:
                 users[obj.data] -= 1
                 obj.data = obj.data.copy()
-                made_single.append(obj.name)
-            # A material that reads the default attribute must go on reading the same one.
-            steps = [step for m in target.instances.materials for step in m.maps.steps]
-            attributes.write(obj.data, self._name, layout, values, attribute() not in steps)
-            obj.data.phong.baked_attribute = self._name
-            obj.data.phong.baked_source = self._request.source * (self._request.blend != "REPLACE")
-            obj.data.phong.baked_content = self._options.content.name
-        for name in made_single:
-            self.notices.add(
-                "Made single-user, so that each has its own light: {}", object_named(name)
-            )
-        for name in self._coarse:
-            self.notices.add(
-                "Faces of {} are too large to catch a nearby lamp or a shadow",
-                object_named(name),
-                "use Subdivide a Copy",
-            )
-        context.window_manager.phong.coarse_objects = listed(self._coarse)
+                self.notices.add(
+                    "Made single-user, so that each has its own light: {}", object_named(obj.name)
+                )
+            if original in stored:
+                self._write(obj, original, *stored[original])
+            records.forget(obj)
+            if record is not None:
+                records.keep(obj, replace(record, attribute_sum=attributes.checksum(obj)))
+        context.window_manager.phong.coarse_objects = listed(coarse)
         return f"Baked '{self._name}' on {listed([obj.name for obj in self._objects])}"
 
-    def _values(self, data: Any, obj: Any, number: int) -> tuple[attributes.Layout, Array]:
-        request, mesh = self._request, self._targets[number].instances.mesh
-        space = self._read.scene.settings.color_space
+    def _write(self, obj: Any, original: Any, layout: attributes.Layout, values: Array) -> None:
+        # A material that reads the default attribute must go on reading the same one.
+        keeps_default = original in self._reads_default and default_color_name(obj.data) not in (
+            "",
+            self._name,
+        )
+        attributes.write(obj.data, self._name, layout, values, not keeps_default)
+        own = obj.data.phong
+        own.baked_attribute, own.baked_source, own.baked_content = (
+            self._name,
+            self._source,
+            self._options.content.name,
+        )
+
+    def _finished(self, baked: Array, mesh: Mesh) -> Array:
+        """Blended and scaled, in the working space."""
+        request = self._request
+        if self._source and self._source in mesh.colors:
+            other = self._read.scene.settings.color_space.encode(mesh.colors[self._source][:3])
+            baked = _blended(request.blend, other, baked, request.factor)
+        return baked * np.float32(request.scale)
+
+    def _record(self, obj: Any) -> records.Record | None:
+        """None if the attribute says it all."""
+        space, is_color = (
+            self._read.scene.settings.color_space,
+            self._options.content is Content.COLOR,
+        )
+        own, instanced = None, []
+        for target in self._kept[obj]:
+            finest, cut = self._refined.get(target, (target, None))
+            baked, mesh = self._colors[finest], finest.instances.mesh
+            colors, untextured = (
+                space.decode(self._finished(rows, mesh)).astype(np.float32) if is_wanted else None
+                for rows, is_wanted in (
+                    (baked[:3], finest is not self._written.get(obj)),
+                    (baked[3:], is_color and len(baked) > 3 and not self._is_partial),
+                )
+            )
+            piece = records.Piece(
+                records.topology_of(target.instances.mesh), colors, untextured, None, cut
+            )
+            if target.instances.sources[0]:
+                instanced.append(piece)
+            elif colors is not None or untextured is not None:
+                own = piece
+        if own is None and not instanced:
+            return None
+        scale = float(space.decode(np.array([self._request.scale]))[0])
+        return records.Record(not is_color, scale, own, instanced, source=self._source)
+
+    def _values(self, data: Any, obj: Any) -> tuple[attributes.Layout, Array]:
+        request, mesh = self._request, self._written[obj].instances.mesh
         colors = data.color_attributes
-        is_lost = request.blend != "REPLACE" and request.source not in colors
+        is_lost = self._source and not (self._source in colors and self._source in mesh.colors)
         is_taken = self._name in data.attributes and self._name not in colors
         if is_lost or is_taken or len(data.loops) != len(mesh.corner_vertex):
             raise PhongError(
                 f"The modifiers of '{obj.name}' change its attributes or differ from run to run: "
                 "apply them, and bake again"
             )
-        baked = self._colors[number]
-        if request.blend != "REPLACE":
-            other = space.encode(attributes.corner_colors(colors[request.source], mesh)[:3])
-            baked = _blended(request.blend, other, baked, request.factor)
         old = colors.get(self._name)
         layout = attributes.Layout(
             *(
@@ -161,13 +251,11 @@ class VertexJob:
             )
         )
         chosen = attributes.selected_corners(data, mesh) if request.use_selected_faces else None
-        baked = baked * np.float32(request.scale)
-        channels = tuple(request.channels)
+        baked = self._finished(self._colors[self._written[obj]][:3], mesh)
+        if layout.is_byte and findings.is_too_bright(baked):
+            findings.note_too_bright(obj, "Byte Color", self.notices)
+        space, channels = self._read.scene.settings.color_space, tuple(request.channels)
         return layout, attributes.stored_values(old, layout, mesh, baked, space, channels, chosen)
-
-
-def _mesh_users() -> Counter:
-    return Counter(obj.data for obj in bpy.data.objects if obj.type == "MESH" and obj.users)
 
 
 def _blended(blend: str, other: Array, baked: Array, factor: float) -> Array:

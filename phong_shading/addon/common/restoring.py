@@ -33,6 +33,28 @@ def temporarily(owner: Any, **values: Any) -> Iterator[None]:
 
 
 @contextmanager
+def only_selected(context: Any, objects: list[Any]) -> Iterator[None]:
+    """The first is the active one."""
+    layer = context.view_layer
+    layer.update()
+    before, active = list(layer.objects.selected), layer.objects.active
+
+    def select(chosen: list[Any]) -> None:
+        for obj in list(layer.objects.selected):
+            obj.select_set(False)
+        for obj in chosen:
+            obj.select_set(True)
+
+    try:
+        select(objects)
+        layer.objects.active = objects[0]
+        yield
+    finally:
+        select(before)
+        layer.objects.active = active
+
+
+@contextmanager
 def unkeyed_values_kept(context: Any) -> Iterator[None]:
     """A render or a change of frame resets animated values that were set by hand and not keyed."""
     values = [setting for owner in _animated() for setting in _keyed_values(owner)]

@@ -1,29 +1,19 @@
-"""Operators for after a bake: looking at it, refining the mesh, and exporting."""
+"""Operators for after a bake: looking at it, and exporting."""
 
 from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.props import EnumProperty, FloatProperty, StringProperty
+from bpy.props import EnumProperty, StringProperty
 
 from ...core.base.errors import PhongError
 from ...extract.notices import Notices
-from ..baking import copies
+from ..baking import records, showing
 from ..baking.baked_materials import baked_attribute, restore_materials, use_baked_materials
-from ..baking.request import chosen_meshes, object_mode, refuse_linked
+from ..baking.request import chosen_geometry, chosen_meshes, object_mode, refuse_linked
 from ..common import reports
 from ..common.failures import reports_failure
 from .export import EXTENSIONS, export_baked
-
-_UNLIT_VIEW = {
-    "type": "SOLID",
-    "light": "FLAT",
-    "color_type": "VERTEX",
-    "show_shadows": False,
-    "show_cavity": False,
-}
-_USUAL_VIEW = {"light": "STUDIO", "color_type": "MATERIAL"}
-_views_before: dict[int, dict[str, Any]] = {}
 
 
 def _changeable_meshes(context: Any) -> list[Any]:
@@ -31,10 +21,6 @@ def _changeable_meshes(context: Any) -> list[Any]:
     for obj in objects:
         refuse_linked(obj)
     return objects
-
-
-def shows_baked(shading: Any) -> bool:
-    return all(getattr(shading, name) == value for name, value in _UNLIT_VIEW.items())
 
 
 class PHONG_OT_show_baked(bpy.types.Operator):
@@ -45,20 +31,10 @@ class PHONG_OT_show_baked(bpy.types.Operator):
 
     @reports_failure
     def execute(self, context: Any) -> set[str]:
-        areas = [context.area, *(context.screen.areas if context.screen else ())]
-        views = [area.spaces.active for area in areas if area and area.type == "VIEW_3D"]
-        if not views:
+        view = showing.view_in(context)
+        if view is None:
             raise PhongError("There is no 3D viewport: open one, or use Use Baked Materials")
-        shading, key = views[0].shading, views[0].as_pointer()
-        values: dict[str, Any] = _UNLIT_VIEW
-        if shows_baked(shading):
-            values = _views_before.pop(key, _USUAL_VIEW)
-        else:
-            kind, shading.type = shading.type, "SOLID"
-            before = {name: getattr(shading, name) for name in _UNLIT_VIEW if name != "type"}
-            _views_before[key] = {**before, "type": kind}
-        for name, value in values.items():
-            setattr(shading, name, value)
+        showing.show(context, view, not showing.shows_baked(view.shading))
         return {"FINISHED"}
 
 
@@ -93,33 +69,6 @@ class PHONG_OT_restore_materials(bpy.types.Operator):
         return {"FINISHED"}
 
 
-class PHONG_OT_subdivide_copy(bpy.types.Operator):
-    """Hide the selected objects, and put in their place copies with faces small enough to bake"""
-
-    bl_idname = "phong.subdivide_copy"
-    bl_label = "Subdivide a Copy"
-    bl_options = {"REGISTER", "UNDO"}
-
-    edge_length: FloatProperty(
-        name="Longest Edge",
-        description="Edges longer than this are halved until they are not",
-        default=0.5,
-        min=0.001,
-        subtype="DISTANCE",
-    )
-
-    @reports_failure
-    def execute(self, context: Any) -> set[str]:
-        objects = [obj for obj in _changeable_meshes(context) if len(obj.data.polygons)]
-        notices = Notices()
-        with object_mode(context):
-            for obj, data in copies.subdivided(objects, self.edge_length, notices).items():
-                copies.put_in_place_of(context, obj, data, "Subdivided")
-        reports.warn(self, notices, "bake")
-        context.window_manager.phong.coarse_objects = ""
-        return {"FINISHED"}
-
-
 class PHONG_OT_export_baked(bpy.types.Operator):
     """Export the selected objects as glTF, FBX or PLY with their baked colours intact"""
 
@@ -146,8 +95,9 @@ class PHONG_OT_export_baked(bpy.types.Operator):
 
     def invoke(self, context: Any, event: Any) -> set[str]:
         try:
-            for obj in chosen_meshes(context):
-                baked_attribute(obj)
+            for obj in chosen_geometry(context):
+                if obj.type == "MESH" and len(obj.data.polygons) and not records.has_record(obj):
+                    baked_attribute(obj)
         except PhongError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
@@ -160,10 +110,10 @@ class PHONG_OT_export_baked(bpy.types.Operator):
 
     @reports_failure
     def execute(self, context: Any) -> set[str]:
-        objects, path = _changeable_meshes(context), Path(bpy.path.abspath(self.filepath))
+        objects, path = chosen_geometry(context), Path(bpy.path.abspath(self.filepath))
         notices = Notices()
         with object_mode(context):
-            export_baked(objects, path.absolute(), self.encoding, notices)
+            export_baked(context, objects, path.absolute(), self.encoding, notices)
         reports.warn(self, notices, "export")
         self.report({"INFO"}, f"Exported '{path.name}'")
         return {"FINISHED"}
@@ -173,6 +123,5 @@ CLASSES = (
     PHONG_OT_show_baked,
     PHONG_OT_use_baked_materials,
     PHONG_OT_restore_materials,
-    PHONG_OT_subdivide_copy,
     PHONG_OT_export_baked,
 )

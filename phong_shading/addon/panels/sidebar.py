@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ..exporting.operators import shows_baked
+from ..baking.showing import shows_baked
 from ..presets.menus import TargetMenu
 from .base import SidebarPanel, draw_ray_speed, props
 
@@ -29,9 +29,11 @@ class PHONG_PT_bake(SidebarPanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         layout, own, bake = self.layout, context.scene.phong, context.scene.phong.bake
-        row = layout.row()
-        row.scale_y = 1.5
-        row.operator("phong.bake_vertex_colors", icon="VPAINT_HLT")
+        buttons = layout.column(align=True)
+        buttons.scale_y = 1.3
+        buttons.operator("phong.bake_vertex_colors", icon="VPAINT_HLT")
+        buttons.operator("phong.bake_lightmaps", icon="TEXTURE")
+        buttons.operator("phong.export_baked", text="Export...", icon="EXPORT")
         is_shown = shows_baked(context.space_data.shading)
         layout.operator("phong.show_baked", icon="HIDE_OFF", depress=is_shown)
         coarse = context.window_manager.phong.coarse_objects
@@ -44,8 +46,9 @@ class PHONG_PT_bake(SidebarPanel, bpy.types.Panel):
         self.column().prop(bake, "content")
         lit = self.column(not is_ao)
         lit.prop(bake, "light_collection")
-        lit.prop(own, "ambient", text="Ambient")
-        props(lit, own, "use_shadows")
+        if not own.use_world_light:
+            lit.prop(own, "ambient", text="Ambient")
+        props(lit, own, "bounces", "use_world_light", "use_emissive_light", "use_shadows")
         lit.prop(own, "use_ao", text="Occlusion")
         if own.use_ao or is_ao:
             props(self.column(align=True), own, "ao_distance", "ao_samples")
@@ -71,7 +74,26 @@ class PHONG_PT_bake_attribute(_BakeSection, bpy.types.Panel):
         column.prop(bake, "linked_duplicates", text="Duplicates")
         column.prop(bake, "use_selected_faces", text="Selected Faces")
         column.prop(bake, "use_applied_copy")
+
+
+class PHONG_PT_bake_subdivision(_BakeSection, bpy.types.Panel):
+    bl_label = "Subdivision"
+
+    def draw(self, context: Any) -> None:
+        bake, column = context.scene.phong.bake, self.column()
+        column.prop(bake, "tolerance")
+        column.prop(bake, "triangle_budget", text="Budget")
+        column.prop(bake, "use_subdivision", text="For Export")
         self.layout.operator("phong.subdivide_copy", icon="MOD_MULTIRES")
+
+
+class PHONG_PT_bake_lightmaps(_BakeSection, bpy.types.Panel):
+    bl_label = "Lightmaps"
+
+    def draw(self, context: Any) -> None:
+        props(
+            self.column(), context.scene.phong.bake, "lightmap_size", "density", "lightmap_margin"
+        )
 
 
 class PHONG_PT_bake_image(_BakeSection, bpy.types.Panel):
@@ -92,7 +114,6 @@ class PHONG_PT_bake_export(_BakeSection, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         self.column().prop(context.scene.phong.bake, "export_format")
-        self.layout.operator("phong.export_baked", text="Export...", icon="EXPORT")
         column = self.layout.column(align=True)
         column.operator("phong.use_baked_materials", icon="MATERIAL")
         column.operator("phong.restore_materials", icon="LOOP_BACK")
@@ -139,6 +160,8 @@ class PHONG_PT_inspect(SidebarPanel, bpy.types.Panel):
 CLASSES = (
     PHONG_PT_bake,
     PHONG_PT_bake_attribute,
+    PHONG_PT_bake_subdivision,
+    PHONG_PT_bake_lightmaps,
     PHONG_PT_bake_image,
     PHONG_PT_bake_export,
     PHONG_PT_inspect,

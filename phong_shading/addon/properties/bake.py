@@ -1,4 +1,4 @@
-"""`scene.phong.bake` and `mesh.phong`. The bake operators take the same properties as arguments."""
+"""`scene.phong.bake`, which the bake operators take as arguments too, and what a bake leaves."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import bpy
 from bpy.props import (
     BoolProperty,
     BoolVectorProperty,
+    CollectionProperty,
     EnumProperty,
     FloatProperty,
     IntProperty,
@@ -115,7 +116,18 @@ def vertex_properties(options: Any) -> dict[str, Any]:
             items=(
                 ("SINGLE_USER", "Make Single-User", "Give each its own mesh, and its own light", 0),
                 ("SKIP", "Skip", "Leave them unbaked", 1),
+                (
+                    "KEEP",
+                    "Keep Linked",
+                    "Leave their mesh alone, and keep each one's light for the export",
+                    2,
+                ),
             ),
+            options=options,
+        ),
+        "use_subdivision": BoolProperty(
+            name="Subdivide for Export",
+            description="Add triangles where the light needs them, in the exported level only",
             options=options,
         ),
         "use_applied_copy": BoolProperty(
@@ -165,11 +177,68 @@ def image_properties(options: Any) -> dict[str, Any]:
     }
 
 
+def refining_properties(options: Any) -> dict[str, Any]:
+    return {
+        "tolerance": FloatProperty(
+            name="Tolerance",
+            description="How far the light across a triangle may be from the true light",
+            default=0.01,
+            min=0.0,
+            max=1.0,
+            soft_max=0.1,
+            step=0.1,
+            precision=3,
+            options=options,
+        ),
+        "triangle_budget": IntProperty(
+            name="Triangle Budget",
+            description="The most triangles that subdividing adds, over all the objects",
+            default=50_000,
+            min=0,
+            max=2_000_000,
+            options=options,
+        ),
+    }
+
+
+def lightmap_properties(options: Any) -> dict[str, Any]:
+    return {
+        "lightmap_size": IntProperty(
+            name="Size",
+            description="The side of each lightmap, and of the atlas for exported patterns",
+            default=1024,
+            min=16,
+            max=8192,
+            subtype="PIXEL",
+            options=options,
+        ),
+        "density": FloatProperty(
+            name="Density",
+            description="Texels to a metre, on as many lightmaps as it takes; 0 is all that fit",
+            min=0.0,
+            max=100_000.0,
+            soft_max=256.0,
+            options=options,
+        ),
+        "lightmap_margin": IntProperty(
+            name="Margin",
+            description="Texels round each island. With 4, the first two mip-maps do not bleed",
+            default=4,
+            min=1,
+            max=64,
+            subtype="PIXEL",
+            options=options,
+        ),
+    }
+
+
 class PHONG_PG_bake(bpy.types.PropertyGroup):
     __annotations__ = {
         **lighting_properties(set()),
         **vertex_properties(set()),
         **image_properties(set()),
+        **refining_properties(set()),
+        **lightmap_properties(set()),
         "light_collection": PointerProperty(
             type=bpy.types.Collection,
             name="Lamps",
@@ -195,6 +264,24 @@ class PHONG_PG_mesh(bpy.types.PropertyGroup):
     baked_source: StringProperty(
         name="Baked Source", description="The attribute that the last bake was combined with"
     )
+    lightmap_uv_map: StringProperty(
+        name="Lightmap UV Map", description="The UV map that Bake Lightmaps made"
+    )
+    is_refined: BoolProperty(
+        name="Refined", description="It was subdivided where the light needs it"
+    )
     baked_content: EnumProperty(
         name="Baked Content", description="What the last bake wrote", items=CONTENTS, options=set()
+    )
+
+
+class PHONG_PG_lightmap(bpy.types.PropertyGroup):
+    image: PointerProperty(type=bpy.types.Image, name="Image", description="One atlas")
+
+
+class PHONG_PG_object(bpy.types.PropertyGroup):
+    """It also holds the arrays of `baking/records.py`."""
+
+    lightmaps: CollectionProperty(
+        type=PHONG_PG_lightmap, name="Lightmaps", description="Those of its last bake"
     )

@@ -37,7 +37,8 @@ def refreshing(group: type[Group]) -> type[Group]:
     Without an update callback, Blender does not notice an assignment from a script at all.
     """
     for definition in group.__annotations__.values():
-        definition.keywords.setdefault("update", refresh)
+        if definition.function is not bpy.props.CollectionProperty:
+            definition.keywords.setdefault("update", refresh)
     return group
 
 

@@ -4,11 +4,18 @@ from math import pi, radians
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+)
 
 from ...core.base.limits import MAX_AO_SAMPLES, MAX_AREA_SAMPLES, MAX_BOUNCES, MAX_SHADOW_SAMPLES
 from ...core.maps.texture import Filter
-from .bake import PHONG_PG_bake
+from .bake import PHONG_PG_bake, PHONG_PG_object
 from .kinds import LARGEST_SETTING, SHADINGS, SPECULAR_MODELS, color_property, items_of, refreshing
 
 
@@ -190,6 +197,9 @@ class PHONG_PG_scene(bpy.types.PropertyGroup):
         "Ordered Dither", "Hide the steps of 15-bit colour with a 4×4 pattern", True
     )
     bake: PointerProperty(type=PHONG_PG_bake, name="Bake", description="What the Bake buttons do")
+    linked_bakes: CollectionProperty(
+        type=PHONG_PG_object, name="Linked Bakes", description="The bakes of objects from libraries"
+    )
 
 
 def _pass_switch(name: str, description: str) -> Any:

@@ -14,12 +14,15 @@ from ..parallel.workers import Steps, Workers
 from ..rays.hierarchy import Casting
 from ..scene.description import WHITE, Ray, Scene, Shading
 from ..scene.pool import Pool
+from ..scene.refinement import Refinement
 from ..shading.preparation import seconds_per_point, uses_rays
 from ..shading.shader import Shader
 from ..surroundings.solving import Asked, read_skies, set_stage, solve, survey
 from ..surroundings.surroundings import OpenSky, Spacing, Surroundings
+from .checks import Faults, faults
 from .corners import corner_colors
 from .measures import area_of, corner_spacing, uv_area
+from .refining import Probes, colors_at, first_error, refined
 from .targets import BakeOptions, Content, Lighting, Target
 from .texel_colors import paint_texels
 from .texels import Painted
@@ -32,6 +35,8 @@ _SMALL_TASK = 1 << 14  # points; smaller ones go to the workers whole, several a
 _MOST_PLACES = 40_000
 _REHEARSED_CORNERS = 600_000
 _TEXELS_PER_CELL, _CELLS_ACROSS = 2.0, 190
+_PROBES = 60_000, 600_000
+_MOST_CHECKED = 200
 _SHARE_OF_WORK = 0.7  # of the surroundings
 
 
@@ -56,6 +61,7 @@ class Baker:
         self._seconds_per_point = seconds_per_point(self._scene)
         self.lighting = Lighting(replace(self._scene, instances=()), options, casting)
         self._unsolved: Surroundings | None = None
+        self._open_sky: OpenSky | None = None
         self._is_set_up = False
 
     def _set_up(self) -> Steps[None]:
@@ -63,8 +69,10 @@ class Baker:
             return
         workers, casting, self._is_set_up = self.workers, self.lighting.casting, True
         scene, skies = yield from read_skies(self._scene, workers, casting)
-        around = OpenSky(skies[Ray.DIFFUSE]) if skies else None
-        self.lighting = replace(self.lighting, scene=replace(scene, instances=()), around=around)
+        self._open_sky = OpenSky(skies[Ray.DIFFUSE]) if skies else None
+        self.lighting = replace(
+            self.lighting, scene=replace(scene, instances=()), around=self._open_sky
+        )
         if uses_rays(scene):
             pool = Pool(scene.instances, casting.memo)
             tracer = self.lighting.trace(pool)
@@ -136,6 +144,56 @@ class Baker:
         ]
         return (yield from self.each(Shading.PHONG, tasks))
 
+    def refinements(
+        self, targets: list[Target], tolerance: float, budget: int
+    ) -> Steps[tuple[list[Refinement | None], bool]]:
+        """How to cut each target, with `budget` more triangles in all; and whether they ran out."""
+        count = int(np.clip(2 * budget, *_PROBES))
+        yield from self._begin(count)
+        areas = np.array([area_of(target.instances) for target in targets]) + 1e-30
+        # By the root of their areas, so that a wide ground leaves some for what stands on it
+        area_each = np.sqrt(areas) * np.sqrt(areas).sum() / count
+        probes = [Probes.on(t.instances, each) for t, each in zip(targets, area_each, strict=True)]
+        targets = [
+            replace(t, spacing=2.5 * each**0.5) for t, each in zip(targets, area_each, strict=True)
+        ]
+        used = [number for number, some in enumerate(probes) if len(some.triangle)]
+
+        def tasks(task_for: Callable[[int], Task]) -> list[tuple[Target, Task, int]]:
+            return [(targets[n], task_for(n), len(probes[n].triangle)) for n in used]
+
+        lighting = tasks(lambda n: partial(colors_at, probes[n].triangle, probes[n].weights))
+        if self._unsolved is not None:
+            yield from self._look_around(self._unsolved, Shading.PHONG, lighting)
+        for n, colors in zip(
+            used, (yield from self.each(Shading.PHONG, lighting, 0.3)), strict=True
+        ):
+            probes[n] = replace(probes[n], colors=colors)
+        errors = np.zeros(len(targets))
+        errors[used] = yield from self.each(
+            Shading.PHONG, tasks(lambda n: partial(first_error, probes[n])), 0.1
+        )
+        shares = budget * errors / (errors.sum() + 1e-30)
+        cutting = tasks(lambda n: partial(refined, probes[n], tolerance, int(shares[n])))
+        found = dict(zip(used, (yield from self.each(Shading.PHONG, cutting, 0.5)), strict=True))
+        ran_out = sum(errors[n] for n in used if found[n][1]) > 0.1 * errors.sum()
+        return [found.get(n, (None,))[0] for n in range(len(targets))], bool(ran_out)
+
+    def faults(self, targets: list[Target], at_corners: bool) -> Steps[dict[Target, Faults]]:
+        """Of a baked target for each object, or of some of them if there are a great many."""
+        if self.lighting.options.content is Content.AO:
+            return {}
+        chosen = list({(t.instances.name, t.instances.mesh): t for t in targets}.values())
+        chosen = sorted(chosen, key=lambda t: -np.ptp(t.instances.mesh.bounds, axis=1).max())[
+            :_MOST_CHECKED
+        ]
+        self.lighting = replace(self.lighting, around=self._open_sky)
+        task = partial(faults, Casting(self.lighting.casting.factory), at_corners)
+        if self.lighting.casting.needs_blender:
+            self.workers.stay_here()
+        tasks = [(t, task, t.instances.mesh.triangle_count // 4) for t in chosen]
+        return dict(zip(chosen, (yield from self.each(Shading.GOURAUD, tasks)), strict=True))
+
     def _begin(self, points: int) -> Steps[None]:
         if uses_rays(self._scene) and self.lighting.casting.needs_blender:
             self.workers.stay_here()
@@ -143,15 +201,20 @@ class Baker:
         yield from self._set_up()
 
     def each(
-        self, smooth: Shading, tasks: Sequence[tuple[Target, Task[Result], int]]
+        self, smooth: Shading, tasks: Sequence[tuple[Target, Task[Result], int]], share: float = 1.0
     ) -> Steps[list[Result]]:
-        """The results of the tasks, each of which comes with its number of points."""
+        """The results of the tasks, each of which comes with its number of points.
+
+        They take `share` of the progress that is left.
+        """
         workers, results = self.workers, dict[int, Result]()
         start, done, total = workers.progress, 0, sum(size for *_, size in tasks) + 1
 
         def advance(points: int) -> None:
             nonlocal done
-            workers.stage(*(start + (1 - start) * part / total for part in (done, done + points)))
+            workers.stage(
+                *(start + share * (1 - start) * part / total for part in (done, done + points))
+            )
             done += points
 
         for number, (target, task, size) in enumerate(tasks):

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..base.indexing import chunks, gather
 from ..base.vectors import Array, cross, dot, length
-from ..maps.material_maps import MaterialMaps
 from ..scene.description import Shading
 from ..scene.pool import Triangles
 from ..shading.shader import Shader
-from ..surface.points import Surface
+from .sampled_light import plain_colors
 
 # The largest triangles are the ones at risk, and checking only those keeps the bake fast.
 _CHECKED_TRIANGLES = 2000
@@ -26,8 +25,8 @@ def _probe_weights(side: int = 5) -> Array:
     return (grid.T + 1 / 3) / np.float32(side)
 
 
-def coarse_faces(shader: Shader) -> Array:
-    """The faces on which light interpolated from the corners differs plainly from the true light.
+def coarse_area(shader: Shader) -> float:
+    """The area on which light interpolated from the corners differs plainly from the true light.
 
     `shader` has a pool of one instance. Occlusion and textures are left out of the comparison.
     """
@@ -48,23 +47,17 @@ def coarse_faces(shader: Shader) -> Array:
     a, b, c = Triangles(pool, np.zeros(len(large), np.intp), large).positions
     area = length(cross(b - a, c - a)) / 2
     order = np.argsort(-area, kind="stable")[:_CHECKED_TRIANGLES]
-    large = np.sort(large[order[area[order] > _SMALLEST_AREA]])
-    triangles = Triangles(pool, np.zeros(len(large), np.intp), large)
+    measured, large = large, np.sort(large[order[area[order] > _SMALLEST_AREA]])
+    if not len(large):
+        return 0.0
     grid = _probe_weights()
     owner = np.arange(len(large)).repeat(grid.shape[1])
     weights = np.tile(grid, len(large))
-    is_wrong = np.zeros(len(owner), bool)
-    shader = shader.with_settings(replace(shader.settings, use_ao=False))
-    for technique, where in shader.material_table.techniques(triangles, owner):
-        if technique.is_unlit or technique.shading is Shading.FLAT:
-            continue
-        surface = Surface(triangles, owner[where], weights[:, where])
-        plain = replace(technique, toon=None, specular_model=None, maps=MaterialMaps())
-        nowhere = np.zeros(len(surface))
-        true, interpolated = (
-            shader.shade(replace(plain, shading=shading), surface, nowhere, nowhere).color
-            for shading in (Shading.PHONG, Shading.GOURAUD)
-        )
-        is_wrong[where] = np.abs(true - interpolated).max(0) > _VISIBLE_ERROR
+    shader = shader.with_settings(replace(shader.settings, use_ao=False)).amid(None)
+    true, interpolated = (
+        plain_colors(shader, large[owner], weights, s) for s in (Shading.PHONG, Shading.GOURAUD)
+    )
+    is_wrong = np.abs(true - interpolated).max(0) > _VISIBLE_ERROR
     share = is_wrong.reshape(-1, grid.shape[1]).mean(1)
-    return np.unique(triangles.face[share > _WRONG_SHARE])
+    wrong = large[share > _WRONG_SHARE]
+    return float(np.isin(measured, wrong) @ area)

@@ -102,13 +102,16 @@ def painted(
     paint: Callable[[Texels], Array],
     workers: Workers,
     band: tuple[int, int] = (0, 1),
+    has_specks: bool = True,
 ) -> Steps[Painted]:
     """What `paint` gives for each texel that the mesh covers."""
     layout, each = TexelLayout(mesh, uv_map, *size, workers), partial(_painted, paint, size[0])
     parts = yield from layout.paint_tiles(each, workers, band)
     covered = np.concatenate([np.zeros(0, np.int32), *(part.texel for part in parts)])
     return Painted.joined(
-        parts if band[1] > 1 and parts else [*parts, each(layout.specks(covered))]
+        parts
+        if parts and (band[1] > 1 or not has_specks)
+        else [*parts, each(layout.specks(covered))]
     )
 
 

@@ -151,6 +151,16 @@ def groups(labels: Array) -> Iterator[tuple[int, Array]]:
         yield int(ordered[start]), order[start:stop]
 
 
+def components(links: Array, count: int) -> Array:
+    """For each of `count` things, the lowest that the (2, n) links join it to."""
+    root = np.arange(count)
+    while not np.array_equal(*(ends := root[links])):
+        np.minimum.at(root, ends.max(0), ends.min(0))
+        while not np.array_equal(root, above := root[root]):
+            root = above
+    return root
+
+
 def sum_by(index: Array, values: Array, size: int) -> Array:
     """Add (k, n) values into (k, size) float64 bins."""
     return np.stack([np.bincount(index, row, minlength=size) for row in values]).astype(

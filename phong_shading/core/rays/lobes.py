@@ -99,6 +99,15 @@ def mirrored(view: Array, normal: Array) -> Array:
     return normal * (2 * dot(view, normal)) - view
 
 
+def facing(normal: Array, view: Array, plane: Array) -> Array:
+    """A mapped normal, bent back where it would mirror the view into its own face."""
+    plane = plane * np.sign(dot(plane, view))
+    mirror, least = mirrored(view, normal), np.minimum(0.9 * dot(plane, view), 0.01)
+    height = dot(mirror, plane)
+    grazing = normalize(mirror - plane * height) + plane * least
+    return np.where(height < least, normalize(view + grazing), normal)
+
+
 def above(directions: Array, plane: Array) -> Array:
     """A smooth or bent normal can aim a ray into its own face: such a ray is mirrored out."""
     return directions - plane * (2 * np.minimum(dot(directions, plane), 0))

@@ -143,6 +143,18 @@ class Instances:
     hidden_from: frozenset[Ray] = frozenset()  # of diffuse, glossy and transmitted rays
     # What Blender knows of each copy's object, such as "pass_index". Each is (k, n) float32.
     values: dict[str, Array] = field(default_factory=dict)
+    sources: tuple[str, ...] = ()  # for each copy, what its object instances; "" is its own mesh
+
+    def copy(self, number: int) -> "Instances":
+        one = slice(number, number + 1)
+        values = {name: rows[:, one] for name, rows in self.values.items()}
+        return replace(
+            self,
+            matrices=self.matrices[one],
+            objects=self.objects[one],
+            values=values,
+            sources=self.sources[one],
+        )
 
     @property
     def name(self) -> str:

@@ -10,7 +10,7 @@ from ..base.vectors import Array, column
 from ..maps.nodes.vectors import unit
 from ..model.lighting import MOST_SHININESS, Light, Obstacles
 from ..rays.budget import BudgetedShadows, Foresight
-from ..rays.lobes import Lobes
+from ..rays.lobes import Lobes, facing
 from ..rays.shadows import RayStarts
 from ..scene.description import Shading, SpecularModel
 from ..surface.material_table import Technique
@@ -91,6 +91,9 @@ class Patch:
         self.facts.senses = self
         values = technique.maps.read(self.facts, settings.color_space, *names)
         self.facts.senses = None  # or neither would be freed until the collector came by
+        if "normal" in values and "roughness" in values:
+            plane = self.facts.read("true_normal", None)
+            values["normal"] = facing(values["normal"], self.view, plane)
         if "translucent" in values:
             inward = -values.get("normal", self.facts.normal)
             behind = self.light(inward, is_behind=True)

@@ -84,6 +84,11 @@ class Shader:
         other.settings = settings
         return other
 
+    def traced_by(self, tracer: Tracer) -> "Shader":
+        other = self.with_tracer(tracer)
+        other._bias = ray_bias(self.pool, tracer.origin)
+        return other
+
     def with_tracer(self, tracer: Tracer | None) -> "Shader":
         """The tracer must have the same origin."""
         other = copy(self)

@@ -196,10 +196,13 @@ class Cells:
         found = np.tile(numbers, (8, 1))
         for row, (along, across) in zip(found, _ROUND, strict=True):
             waiting = np.arange(len(own))
-            for level, reach in _REACHES:
+            for level, reach, sunk, rank in _REACHES:
+                if not len(waiting):
+                    break
                 some = own[waiting]
                 moved = _aside(some, along * reach, across * reach)
-                place = self.in_cell(replace(some, level=some.level + level), moved)
+                moved = moved - some.lobes.normal * (some.size * np.float32(sunk))
+                place = self.in_cell(replace(some, level=some.level + level), moved, rank)
                 is_new = (place >= 0) & (place != numbers[waiting])
                 row[waiting[is_new]] = place[is_new]
                 waiting = waiting[~is_new]
@@ -207,8 +210,12 @@ class Cells:
 
 
 _ROUND = ((1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1))
-# A change of level, and a distance in cells
-_REACHES = ((0, 1), (1, 1.5), (-1, 0.8), (0, 2), (0, 3))
+# A change of level, a distance and a depth in cells, and a rank for `keys`
+_REACHES = (
+    *((0, 1, sunk, rank) for sunk in (0, 0.6, -0.6) for rank in (2, 1)),
+    *((level, reach, 0, rank) for level, reach in ((1, 1.5), (-1, 0.8), (0, 2)) for rank in (2, 1)),
+    (0, 3, 0, 2),
+)
 # A change of level, a move along each of the surface's axes, and a rank for `keys`
 _DETOURS = (
     (1, 0, 0, 2),

@@ -168,9 +168,17 @@ def _smoothed(values: Array, offered: Array, neighbours: Array, lobes: Lobes) ->
         level = _level(values, offered)
         noise = (values[VARIANCE] + values[VARIANCE][neighbours].sum(0)) / 9
         total, weights = values.copy(), np.ones(len(own), np.float32)
-        for other in neighbours:
-            expected = np.float32(_TOLERANCE) * (noise + noise[other]) + TINY
-            weight = np.exp(-np.minimum(np.square(level - level[other]), 30 * expected) / expected)
+        for other, opposite in zip(neighbours, np.roll(neighbours, 4, 0), strict=True):
+            # With one on each side, a slope is no difference: their mean is what is compared.
+            has_opposite = opposite != own
+            apart = level - np.where(
+                has_opposite, (level[other] + level[opposite]) / 2, level[other]
+            )
+            expected = np.where(has_opposite, noise[opposite] + noise[other], noise[other] / 2) / 4
+            expected = (
+                np.float32(_TOLERANCE) * (expected + noise * (0.25 + 0.75 * has_opposite)) + TINY
+            )
+            weight = np.exp(-np.minimum(np.square(apart), 30 * expected) / expected)
             weight *= (other != own) * dot(lobes.normal, gather(lobes.normal, other)).clip(
                 0, 1
             ) ** 8

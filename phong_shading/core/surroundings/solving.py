@@ -77,7 +77,7 @@ def survey(around: Surroundings, shader: Shader, shade: Callable[[Shader], objec
 def solve(
     stage: Stage, asked: list[Asked], workers: Workers, share: float
 ) -> Steps[tuple[Field, Field]]:
-    """The fields of G and of blurred reflections. They take `share` of the job's progress."""
+    """The fields of G and of blurred reflections. They take `share` of the progress left."""
     tracer = stage.views[Ray.DIFFUSE].tracer
     cells: list[Cells | None] = []
     for kind in range(2):
@@ -89,7 +89,8 @@ def solve(
     bounces, sources = None, [some.places for some in cells if some]
     if stage.gathers and (cells[1] or (sources and stage.settings.bounces)):
         bounces = yield from solve_bounces(stage, sources, workers)
-    looker, fields, done = Looker(stage, bounces), [], 0.0
+    looker, fields, done = Looker(stage, bounces), [], workers.progress
+    share *= 1 - done
     for some in cells:
         own = share * len(some or ()) / max(sum(map(len, sources)), 1)
         fields.append(

@@ -1,0 +1,82 @@
+"""A `core` mesh as a Blender mesh."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.base.indexing import gather
+from ...core.base.vectors import Array
+from ...core.scene.mesh import Mesh
+from ...extract.arrays import read
+from ...extract.notices import Notices
+from .mesh_copies import made_sound
+
+_NORMALS = "Phong normals"
+
+
+def built(mesh: Mesh, name: str, notices: Notices, with_normals: bool = True) -> Any:
+    """A new, valid mesh. The caller uses or removes it."""
+    data: Any = bpy.data.meshes.new(name)
+    try:
+        data.vertices.add(mesh.positions.shape[1])
+        data.loops.add(len(mesh.corner_vertex))
+        data.polygons.add(len(mesh.face_slot))
+        data.attributes["position"].data.foreach_set("vector", _flat(mesh.positions))
+        data.attributes[".corner_vert"].data.foreach_set(
+            "value", mesh.corner_vertex.astype(np.int32)
+        )
+        data.polygons.foreach_set("loop_start", mesh.face_start[:-1].astype(np.int32))
+        data.update(calc_edges=True)
+        write_layers(data, mesh)
+        if with_normals:
+            normals = gather(mesh.normals, mesh.corner_site)
+            data.attributes.new(_NORMALS, "FLOAT_VECTOR", "CORNER").data.foreach_set(
+                "vector", _flat(normals)
+            )
+        made_sound(data, name, notices)
+        if with_normals:
+            _take_normals(data)
+    except BaseException:
+        bpy.data.meshes.remove(data)
+        raise
+    return data
+
+
+def write_layers(data: Any, mesh: Mesh) -> None:
+    """In the place of its own UV maps, colours and slot numbers."""
+    for name in [*data.uv_layers.keys(), *data.color_attributes.keys(), "material_index"]:
+        if name in data.attributes:
+            data.attributes.remove(data.attributes[name])
+    data.attributes.new("material_index", "INT", "FACE").data.foreach_set(
+        "value", mesh.face_slot.astype(np.int32)
+    )
+    for name, uv in mesh.uv_maps.items():
+        write_uvs(data, name, uv)
+    for name, colors in mesh.colors.items():
+        data.color_attributes.new(name, "FLOAT_COLOR", "CORNER").data.foreach_set(
+            "color", _flat(colors)
+        )
+
+
+def write_uvs(data: Any, name: str, uv: Array) -> str:
+    """Returns the layer's name; "" if the mesh has no room for another."""
+    layer = data.uv_layers.get(name) or data.uv_layers.new(name=name, do_init=False)
+    if layer is not None:
+        data.attributes[layer.name].data.foreach_set("vector", _flat(uv))
+    return layer.name if layer else ""
+
+
+def _take_normals(data: Any) -> None:
+    """They become custom normals only where smooth or flat shading would not give them."""
+    wanted = read(data.attributes[_NORMALS].data, "vector", np.float32, 3).copy()
+    data.attributes.remove(data.attributes[_NORMALS])
+    for shade in (data.shade_flat, data.shade_smooth):
+        shade()
+        if np.allclose(read(data.corner_normals, "vector", np.float32, 3), wanted, atol=1e-3):
+            return
+    data.normals_split_custom_set(wanted.T.tolist())
+
+
+def _flat(values: Array) -> Array:
+    return np.ascontiguousarray(values.T, np.float32).ravel()

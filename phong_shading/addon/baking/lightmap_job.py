@@ -1,0 +1,167 @@
+"""Baking to lightmaps, on UVs of their own."""
+
+from dataclasses import replace
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.bake.atlas import assembled, pack, stacked
+from ...core.bake.baker import Baker
+from ...core.bake.charts import Charts, as_one_chart
+from ...core.bake.measures import area_of
+from ...core.bake.targets import Content, Target
+from ...core.base.color import srgb_encode, to_bytes
+from ...core.base.errors import PhongError
+from ...core.base.limits import check_memory
+from ...core.base.vectors import Array
+from ...core.parallel.workers import Steps, Workers
+from ...extract import compat
+from ...extract.bvh import best_casting
+from ...extract.notices import listed, object_named
+from ..common.caches import LAST_BAKE
+from . import findings, records
+from .building import write_uvs
+from .reading import all_layers, read_for_bake
+from .request import Request, is_linked, mesh_users
+from .unwrapping import stretch_of, stretched, unwrapped
+
+_NAME, _NAME_IN_BAKE = "Lightmap", ".lightmap"
+_USUAL_FILL = 0.5
+
+
+class LightmapJob:
+    def __init__(self, context: Any, request: Request, objects: list[Any]) -> None:
+        self._options, self._scale, self._margin = (
+            request.options,
+            request.scale,
+            request.lightmap_margin,
+        )
+        self._read = found = read_for_bake(
+            context,
+            objects,
+            request.lamps,
+            lambda obj, _: all_layers(obj, False),
+            needs_light=request.needs_light,
+        )
+        self.notices = found.notices
+        pieces = {
+            obj: [*filter(None, [found.for_game(obj)]), *found.instanced[obj]] for obj in objects
+        }
+        self._pieces = {obj: some for obj, some in pieces.items() if some}
+        self._targets = targets = [target for some in self._pieces.values() for target in some]
+        area = sum(area_of(target.instances) for target in targets)
+        if not area:
+            raise PhongError(
+                f"Nothing to bake: {listed([obj.name for obj in objects])} has no faces with any "
+                "area"
+            )
+        side = request.lightmap_size
+        self._usable = self._usable_maps(request.density or side * (_USUAL_FILL / area) ** 0.5)
+        bare = [target for target in targets if target not in self._usable]
+        charts = self._usable | dict(
+            zip(bare, unwrapped(context, [t.instances for t in bare]), strict=True)
+        )
+        self._atlas = pack(
+            [charts[target] for target in targets], side, self._margin, request.density
+        )
+        self._uvs = dict(zip(targets, self._atlas.uvs, strict=True))
+        for number in self._atlas.shrunk:
+            problem = "{} has a surface too large for one lightmap, and gets fewer texels"
+            self.notices.add(
+                problem,
+                object_named(targets[number].instances.name),
+                "raise Size, or lower Density",
+            )
+
+    def _usable_maps(self, density: float) -> dict[Target, Charts]:
+        """For those that have a UV map of the artist's that is fit for light: the last such."""
+        known: dict[tuple, Charts | None] = {}
+        usable = {}
+        for obj, targets in self._pieces.items():
+            ours = obj.data.phong.lightmap_uv_map if obj.type == "MESH" else ""
+            for target in targets:
+                one = target.instances
+                scale = round(float(np.abs(np.linalg.det(one.matrices[0, :3, :3]))) ** (1 / 3), 2)
+                key, mesh = (one.mesh, stretch_of(one), scale), stretched(one)
+                if key not in known:
+                    layers = (
+                        uv for name, uv in reversed(mesh.uv_maps.items()) if name not in ("", ours)
+                    )
+                    fit = (as_one_chart(mesh, uv, density * scale, self._margin) for uv in layers)
+                    known[key] = next(filter(None, fit), None)
+                if (charts := known[key]) is not None:
+                    usable[target] = charts.scaled_to(one, mesh)
+        return usable
+
+    def compute(self, workers: Workers) -> Steps[None]:
+        LAST_BAKE.memo.sweep()
+        baker = Baker(self._read.scene, self._options, workers, best_casting(LAST_BAKE.memo))
+        side, count = self._atlas.side, self._atlas.count
+        laid_out = [
+            (_with_uv(target, stacked(uv, count)), _NAME_IN_BAKE)
+            for target, uv in self._uvs.items()
+        ]
+        painted = yield from baker.texels(laid_out, (side, side * count), count, skips_buried=True)
+        images = assembled(painted, side, count, self._margin) * np.float32(self._scale)
+        self._images = self._read.scene.settings.color_space.decode(images)
+        faults = yield from baker.faults(self._targets, False)
+        findings.note_faults(faults, list(self._pieces), self.notices)
+
+    def commit(self, context: Any) -> str:
+        is_color, users = self._options.content is Content.COLOR, mesh_users()
+        check_memory(4 * self._images.nbytes)
+        before = {image for obj in self._pieces for image in records.lightmaps_of(obj) if image}
+        images = [self._new_image(colors, is_color) for colors in self._images]
+        scale = float(self._read.scene.settings.color_space.decode(np.array([self._scale]))[0])
+        for obj, targets in self._pieces.items():
+            pieces = [
+                records.Piece(records.topology_of(t.instances.mesh), lightmap_uv=self._uvs[t])
+                for t in targets
+            ]
+            own = None if targets[0].instances.sources[0] else pieces.pop(0)
+            records.keep(obj, records.Record(not is_color, scale, own, pieces, lightmaps=images))
+            is_plain = own and users[obj.data] == 1 and not is_linked(obj)
+            if (
+                is_plain
+                and targets[0] not in self._usable
+                and len(obj.data.loops) == self._uvs[targets[0]].shape[1]
+            ):
+                _write_layer(obj.data, self._uvs[targets[0]])
+        bpy.data.batch_remove([image for image in before if not image.users])
+        for image in images:
+            image.name = _NAME
+        context.window_manager.phong.coarse_objects = ""
+        names = listed([image.name for image in images])
+        return f"Baked {names} at {self._atlas.density:.3g} texels a metre"
+
+    def _new_image(self, colors: Array, is_color: bool) -> Any:
+        """Light above 1 is kept in floats, since the game multiplies it by darker textures."""
+        is_bright, side = findings.is_too_bright(colors), self._atlas.side
+        if is_bright and is_color:
+            findings.note_too_bright(_NAME, "a colour lightmap", self.notices)
+        image: Any = bpy.data.images.new(_NAME, side, side, float_buffer=is_bright and not is_color)
+        if not image.is_float:
+            colors = to_bytes(srgb_encode(compat.to_rec709(colors))) / np.float32(255)
+        image.pixels.foreach_set(
+            np.dstack([*colors, np.ones_like(colors[0])]).astype(np.float32).ravel()
+        )
+        image.pack()
+        return image
+
+
+def _with_uv(target: Target, uv: Array) -> Target:
+    mesh = target.instances.mesh
+    mesh = replace(mesh, uv_maps=mesh.uv_maps | {_NAME_IN_BAKE: uv})
+    return replace(target, instances=replace(target.instances, mesh=mesh))
+
+
+def _write_layer(data: Any, uv: Array) -> None:
+    """Never over a layer of the artist's, and never as the active one."""
+    layers, name, number = data.uv_layers, data.phong.lightmap_uv_map, 0
+    while not name or (name != data.phong.lightmap_uv_map and name in data.attributes):
+        name, number = f"{_NAME}.{number:03}" if number else _NAME, number + 1
+    active = layers.active_index
+    data.phong.lightmap_uv_map = write_uvs(data, name, uv)
+    layers.active_index = max(active, 0)
+    data.update_tag()

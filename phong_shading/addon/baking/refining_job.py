@@ -1,0 +1,161 @@
+"""Subdivide a Copy, where the light needs it."""
+
+from dataclasses import replace
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.bake.baker import Baker
+from ...core.base.errors import PhongError
+from ...core.parallel.workers import Steps, Workers
+from ...core.scene.mesh import Mesh
+from ...core.scene.refinement import Refinement
+from ...extract.arrays import read
+from ...extract.bvh import best_casting
+from ...extract.meshes import read_mesh
+from ...extract.notices import Notices, listed
+from ..common.caches import LAST_BAKE
+from ..common.restoring import only_selected
+from . import attributes, copies, findings
+from .baked_materials import own_material
+from .building import built
+from .reading import all_layers, is_rigged, read_for_bake
+from .request import Request, is_linked
+
+
+class RefiningJob:
+    def __init__(self, context: Any, request: Request, objects: list[Any]) -> None:
+        self._request = request
+        self._read = found = read_for_bake(
+            context, objects, request.lamps, lambda obj, _: all_layers(obj, True)
+        )
+        self.notices, self._targets = found.notices, {}
+        for obj in objects:
+            if found.instanced[obj] or obj.type != "MESH" or is_linked(obj):
+                cure = "turn on Subdivide for Export"
+                self.notices.add("{} is no plain mesh of this file, and is not copied", obj, cure)
+            elif (target := found.for_game(obj)) is not None:
+                self._targets[obj] = target
+        if not self._targets:
+            raise PhongError(f"Nothing to subdivide. {'. '.join(self.notices)}")
+
+    def compute(self, workers: Workers) -> Steps[None]:
+        request = self._request
+        baker = Baker(self._read.scene, request.options, workers, best_casting(LAST_BAKE.memo))
+        cuts, ran_out = yield from baker.refinements(
+            list(self._targets.values()), request.tolerance, request.triangle_budget
+        )
+        self._cuts = {obj: cut for obj, cut in zip(self._targets, cuts, strict=True) if cut}
+        if ran_out:
+            findings.note_budget(bpy.context.scene, self.notices)
+
+    def commit(self, context: Any) -> str:
+        made = {}
+        try:
+            for obj, cut in self._cuts.items():
+                mesh = self._source(obj)
+                finer = cut.applied_to(mesh)
+                made[obj] = built(
+                    replace(
+                        finer,
+                        uv_maps=_named(finer.uv_maps, obj.data.uv_layers),
+                        colors=_named(finer.colors, obj.data.color_attributes),
+                    ),
+                    obj.name,
+                    self.notices,
+                )
+                _dress(made[obj], obj)
+        except BaseException:
+            bpy.data.batch_remove(list(made.values()))
+            raise
+        for obj, data in made.items():
+            copy = copies.put_in_place_of(context, obj, data, "Subdivided")
+            if is_rigged(obj):
+                _carry_shape_keys(obj, copy, self._source(obj), self._cuts[obj])
+            else:
+                copy.modifiers.clear()
+            _carry_weights(context, obj, copy)
+        context.window_manager.phong.coarse_objects = ""
+        if not made:
+            return "The light needs no more triangles"
+        return f"Subdivided copies of {listed([obj.name for obj in made])}"
+
+    def _source(self, obj: Any) -> Mesh:
+        """What is rigged is cut at rest."""
+        mesh = self._targets[obj].instances.mesh
+        if not is_rigged(obj):
+            return mesh
+        rest = read_mesh(obj.data, obj.name, Notices())
+        return replace(rest, uv_maps=mesh.uv_maps, colors=mesh.colors)
+
+
+def _named(layers: dict, own: Any) -> dict:
+    """In the order of the object's own."""
+    return {name: layers[name] for name in (*own.keys(), *layers) if name in layers and name}
+
+
+def _dress(data: Any, obj: Any) -> None:
+    source = obj.data
+    for material in source.materials:
+        data.materials.append(own_material(material))
+    for layer in data.uv_layers:
+        layer.active_render = (
+            layer.name in source.uv_layers and source.uv_layers[layer.name].active_render
+        )
+    data.uv_layers.active_index = max(source.uv_layers.active_index, 0)
+    colors, old = data.color_attributes, source.color_attributes
+    for name in [one.name for one in old if one.name in colors and one.data_type == "BYTE_COLOR"]:
+        layout = attributes.Layout("CORNER", "BYTE_COLOR")
+        attributes.write(
+            data,
+            name,
+            layout,
+            attributes.as_bytes(read(colors[name].data, "color", np.float32, 4)),
+            False,
+        )
+    if len(colors):
+        colors.active_color_name, colors.default_color_name = (
+            old.active_color_name,
+            old.default_color_name,
+        )
+    data.use_auto_texspace = False
+    data.texspace_location, data.texspace_size = source.texspace_location, source.texspace_size
+    data.phong.is_refined = True
+
+
+def _carry_shape_keys(obj: Any, copy: Any, mesh: Mesh, cut: Refinement) -> None:
+    if not obj.data.shape_keys:
+        return
+    # Making the mesh sound may have added vertices, which lie on those that they were made from.
+    rest, now = cut.at_vertices(mesh, mesh.positions), read(copy.data.vertices, "co", np.float32, 3)
+    place = np.arange(rest.shape[1])
+    if not np.array_equal(rest, now):
+        _, first, same = np.unique(
+            np.hstack([rest, now]), axis=1, return_index=True, return_inverse=True
+        )
+        place = first[same.ravel()[rest.shape[1] :]]
+    blocks = obj.data.shape_keys.key_blocks
+    copies.add_shape_keys(
+        obj,
+        copy,
+        [cut.at_vertices(mesh, read(b.data, "co", np.float32, 3))[:, place] for b in blocks],
+    )
+
+
+def _carry_weights(context: Any, obj: Any, copy: Any) -> None:
+    if not obj.vertex_groups:
+        return
+    source = bpy.data.objects.new("Phong Weights", obj.data)
+    try:
+        context.scene.collection.objects.link(source)
+        with only_selected(context, [source, copy]):
+            bpy.ops.object.data_transfer(
+                data_type="VGROUP_WEIGHTS",
+                vert_mapping="POLYINTERP_NEAREST",
+                use_object_transform=False,
+                layers_select_src="ALL",
+                layers_select_dst="NAME",
+            )
+    finally:
+        bpy.data.objects.remove(source)

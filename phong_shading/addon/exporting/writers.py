@@ -1,0 +1,192 @@
+"""Blender's own exporters, set up so that the bake arrives in the file."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.base.color import ColorSpace
+from ...core.base.errors import PhongError
+from ...core.export.description import GameMaterial, Picture
+from ...core.export.joining import with_a_color_for_each_vertex
+from ...core.maps.texture import Filter
+from ...core.scene.mesh import Mesh
+from ...extract import compat
+from ...extract.notices import Notices, Subject
+from ...formats.glb import Glb
+from ...formats.image_files import picture_file
+from ..common.restoring import temporarily
+from .doubles import Doubles
+
+_OWN_GLTF_ATTRIBUTE = "_PHONG_BAKE"
+_LAYER = "Lighting"
+
+
+def _scene_exporter(name: str) -> Any:
+    if name not in dir(bpy.ops.export_scene):
+        raise PhongError(f"Blender's {name} exporter is off: enable it in Preferences > Add-ons")
+    return getattr(bpy.ops.export_scene, name)
+
+
+def _with_layer(mesh: Mesh, name: str) -> Mesh:
+    """Files hold the primaries of sRGB, whatever the working space."""
+    if (colors := mesh.colors.get("")) is None:
+        return mesh
+    return replace(
+        mesh, colors={name: np.vstack([compat.to_rec709(colors[:3]).clip(0, 1), colors[3:]])}
+    )
+
+
+@dataclass(frozen=True)
+class Gltf:
+    """The colours travel as a custom attribute, which is then renamed COLOR_0.
+
+    What the exporter itself puts in COLOR_0 depends on its version and on every material: it may
+    drop the alpha, or write white.
+    """
+
+    encoding: str
+    notices: Notices
+    has_textures = has_rigs = True
+
+    def prepare(self, mesh: Mesh) -> Mesh:
+        return _with_layer(mesh, _OWN_GLTF_ATTRIBUTE)
+
+    def write(self, doubles: Doubles, path: Path, undo: ExitStack) -> None:
+        _scene_exporter("gltf")(
+            filepath=str(path),
+            export_format="GLB",
+            use_selection=True,
+            use_active_scene=True,
+            export_vertex_color="NONE",
+            export_attributes=True,
+        )
+        file = Glb(path.read_bytes())
+        file.rename_attribute(_OWN_GLTF_ATTRIBUTE, "COLOR_0")
+        file.replace_materials(
+            {scratch.name: material for material, scratch in doubles.materials.items()}
+        )
+        for kind, wanted in (("nodes", bpy.types.Object), ("meshes", bpy.types.Mesh)):
+            file.rename(
+                kind,
+                {
+                    item.name: name
+                    for item, name in doubles.names.items()
+                    if isinstance(item, wanted)
+                },
+            )
+        path.write_bytes(file.to_bytes())
+
+
+@dataclass(frozen=True)
+class Fbx:
+    encoding: str
+    notices: Notices
+    has_textures = has_rigs = True
+
+    def prepare(self, mesh: Mesh) -> Mesh:
+        return _with_layer(mesh, _LAYER)
+
+    def write(self, doubles: Doubles, path: Path, undo: ExitStack) -> None:
+        folder, images = Path(undo.enter_context(TemporaryDirectory())), dict[Picture, Any]()
+
+        def image_of(picture: Picture) -> Any:
+            if picture not in images:
+                file = (
+                    folder / f"{bpy.path.clean_name(Path(picture.name).stem)}_{len(images) + 1}.png"
+                )
+                file.write_bytes(picture_file(picture.pixels))
+                images[picture] = doubles.scratch(bpy.data.images.load(str(file)))
+            return images[picture]
+
+        for material, scratch in doubles.materials.items():
+            self._wire(scratch, material, image_of)
+        names = doubles.names | {scratch: m.name for m, scratch in doubles.materials.items()}
+        _lend_names(names, undo)
+        _scene_exporter("fbx")(
+            filepath=str(path),
+            use_selection=True,
+            colors_type=self.encoding,
+            add_leaf_bones=False,
+            path_mode="COPY",
+            embed_textures=True,
+        )
+
+    def _wire(self, scratch: Any, material: GameMaterial, image_of: Any) -> None:
+        tree = compat.ensure_node_tree(scratch)
+        inputs = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED").inputs
+        inputs["Base Color"].default_value, inputs["Alpha"].default_value = (
+            (*material.color, 1),
+            material.alpha,
+        )
+        inputs["Emission Color"].default_value = (*material.glow, 1)
+        inputs["Emission Strength"].default_value = any(material.glow)
+        inputs["Specular IOR Level"].default_value = 0
+        pictures = {
+            "Base Color": material.picture,
+            "Emission Color": material.glow_picture,
+            "Specular IOR Level": material.lightmap,
+        }
+        for name, picture in pictures.items():
+            if picture is not None:
+                node = tree.nodes.new("ShaderNodeTexImage")
+                node.image, node.extension = image_of(picture), picture.wrap.name
+                tree.links.new(node.outputs["Color"], inputs[name])
+                if name == "Base Color" and material.alpha_mode != "OPAQUE":
+                    tree.links.new(node.outputs["Alpha"], inputs["Alpha"])
+        subject = Subject(material.name, "MATERIAL")
+        if material.lightmap is not None:
+            problem = "FBX has no slot for a lightmap, so that of {} is in the specular one"
+            self.notices.add(
+                problem, subject, "move it in the engine, to the second UV map", "export a .glb"
+            )
+        if material.alpha_mode == "MASK" or (
+            material.picture and material.picture.filter is Filter.NEAREST
+        ):
+            problem = "FBX does not say that material {} is a cut-out or has square texels"
+            self.notices.add(problem, subject, "set that in the engine", "export a .glb")
+
+
+def _lend_names(names: dict[Any, str], undo: ExitStack) -> None:
+    """The exporter writes the names that things have, so the user's give theirs up for a while."""
+    kinds: dict[str, Any] = {
+        "OBJECT": bpy.data.objects,
+        "MESH": bpy.data.meshes,
+        "MATERIAL": bpy.data.materials,
+    }
+    for number, (scratch, name) in enumerate(names.items()):
+        holder = kinds[scratch.id_type].get((name, None))
+        if holder is not None and holder not in names and not holder.override_library:
+            undo.enter_context(temporarily(holder, name=f"Phong lent {number}"))
+        undo.callback(setattr, scratch, "name", f"Phong given back {number}")
+        scratch.name = f"{name} {number}" if holder in names and holder != scratch else name
+
+
+@dataclass(frozen=True)
+class Ply:
+    encoding: str
+    notices: Notices
+    has_textures = has_rigs = False
+
+    def prepare(self, mesh: Mesh) -> Mesh:
+        """The exporter rounds down, which would darken most colours by a step: so aim mid-step."""
+        space = ColorSpace.DISPLAY if self.encoding == "SRGB" else ColorSpace.LINEAR
+        colors = _with_layer(mesh, "").colors[""]
+        colors[:3] = space.encode(colors[:3])
+        colors = (np.rint(colors * 255) + np.float32(0.4)) / 255
+        colors[:3] = space.decode(colors[:3])
+        mesh = with_a_color_for_each_vertex(replace(mesh, colors={"": colors}))
+        return replace(mesh, colors={_LAYER: mesh.colors[""]})
+
+    def write(self, doubles: Doubles, path: Path, undo: ExitStack) -> None:
+        operators: Any = bpy.ops.wm
+        operators.ply_export(
+            filepath=str(path), export_selected_objects=True, export_colors=self.encoding
+        )
+
+
+WRITERS: dict[str, type[Gltf | Fbx | Ply]] = {".glb": Gltf, ".fbx": Fbx, ".ply": Ply}

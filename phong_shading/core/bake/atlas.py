@@ -1,0 +1,107 @@
+"""Setting charts out on square atlases, at one density and with margins.
+
+The atlases are stacked: a place's v runs from 0 to their number, and its whole part says which.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.errors import PhongError
+from ..base.indexing import gather
+from ..base.limits import MAX_TEXELS
+from ..base.vectors import Array
+from .charts import Charts
+from .texels import Painted, add_margin
+
+_BLOCK = 4  # boxes lie on whole blocks, so that no texel of the first two mip-maps is in two
+_LEAST_TEXELS = 2
+_MOST_TAKEN_BY_MARGINS = 0.55
+_SEARCH_STEPS = 14
+
+
+@dataclass(frozen=True)
+class Atlas:
+    side: int
+    count: int
+    density: float  # texels to a metre
+    uvs: list[Array]  # (2, corners) for each placed mesh
+    shrunk: list[int]  # those that were too large for that density
+
+
+def _boxes(sizes: Array, density: float, side: int, margin: int) -> tuple[Array, Array]:
+    """The islands' sizes in texels, and those of their boxes."""
+    inner, room = sizes * density, side // _BLOCK * _BLOCK - 2 * margin
+    inner = np.maximum(inner * (room / np.maximum(inner.max(0), room)), _LEAST_TEXELS)
+    return inner, np.ceil((inner + 2 * margin) / _BLOCK - 1e-6).astype(np.int64) * _BLOCK
+
+
+def _shelved(boxes: Array, side: int) -> tuple[Array, int]:
+    """Each box's corner, and the number of atlases: tallest first, on shelves."""
+    order = np.lexsort((-boxes[0], -boxes[1]))
+    ends, corners = np.append(0, np.cumsum(boxes[0, order])), np.empty_like(boxes)
+    first = bottom = 0
+    while first < len(order):
+        height = int(boxes[1, order[first]])
+        if bottom % side + height > side:
+            bottom += side - bottom % side
+        last = int(np.searchsorted(ends, ends[first] + side, "right")) - 1
+        corners[0, order[first:last]], corners[1, order[first:last]] = (
+            ends[first:last] - ends[first],
+            bottom,
+        )
+        first, bottom = last, bottom + height
+    return corners, -(-bottom // side)
+
+
+def _fitting_density(sizes: Array, side: int, margin: int) -> float:
+    """The most at which all fit in one atlas, or in as few as leave room beside the margins."""
+    least = _boxes(sizes, 0, side, margin)[1]
+    count = np.ceil(least.prod(0).sum() / (_MOST_TAKEN_BY_MARGINS * side * side))
+    low, high = 0.0, float((side // _BLOCK * _BLOCK - 2 * margin) / max(sizes.max(), 1e-9))
+    high = min(high, side * (count / max(sizes.prod(0).sum(), 1e-18)) ** 0.5)
+    for _ in range(_SEARCH_STEPS):
+        middle = (low + high) / 2
+        fits = _shelved(_boxes(sizes, middle, side, margin)[1], side)[1] <= count
+        low, high = (middle, high) if fits else (low, middle)
+    return low
+
+
+def pack(charts: list[Charts], side: int, margin: int, density: float) -> Atlas:
+    """The charts are in metres. With no `density`, as much as fits is chosen."""
+    if side < 2 * margin + 2 * _BLOCK:
+        raise PhongError(
+            f"A margin of {margin} leaves no room in an atlas of {side}: lower it, or raise Size"
+        )
+    sizes = np.hstack([one.sizes for one in charts])
+    density = density or _fitting_density(sizes, side, margin)
+    inner, boxes = _boxes(sizes, density, side, margin)
+    if boxes.prod(0, dtype=float).sum() > MAX_TEXELS / 2:
+        raise PhongError(f"The atlases would have over {MAX_TEXELS // 2:,} texels: lower Density")
+    corners, count = _shelved(boxes, side)
+    corners, uvs, shrunk, first = corners + (boxes - inner) // 2, [], [], 0
+    for number, one in enumerate(charts):
+        island, first = first + one.island, first + one.sizes.shape[1]
+        uvs.append(
+            ((gather(corners, island) + one.places * gather(inner, island)) / side).astype("f")
+        )
+        if (sizes[:, first - one.sizes.shape[1] : first] * density > 1.02 * side).any():
+            shrunk.append(number)
+    return Atlas(side, count, density, uvs, shrunk)
+
+
+def stacked(uv: Array, count: int) -> Array:
+    """For one tall image that holds all the atlases."""
+    return uv / np.array([[1], [count]], np.float32)
+
+
+def assembled(parts: list[Painted], side: int, count: int, margin: int) -> Array:
+    """(count, k, side, side), from the texels of one tall image. No texel is left black."""
+    whole = Painted.joined(parts)
+    image = np.zeros((len(whole.colors), count, side, side), np.float32)
+    covered = np.zeros((count, side, side), bool)
+    image.reshape(len(image), -1)[:, whole.texel], covered.ravel()[whole.texel] = whole.colors, True
+    for one, is_covered in zip(image.swapaxes(0, 1), covered, strict=True):
+        mean = one[:, is_covered].mean(1, keepdims=True) if is_covered.any() else 0
+        one[:, ~add_margin(one, is_covered, margin + 2 * _BLOCK)] = mean
+    return image.swapaxes(0, 1)

@@ -1,0 +1,122 @@
+"""What makes for a bad bake."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.color import brightness
+from ..base.indexing import gather
+from ..base.vectors import Array, cross, length
+from ..parallel.workers import Steps, Workers
+from ..rays.hierarchy import Casting
+from ..rays.tracer import Tracer
+from ..scene.mesh import Mesh
+from ..scene.pool import Triangles
+from ..shading.patch import Patch
+from ..shading.shader import Shader
+from ..surface.points import Surface
+from .coarseness import coarse_area
+from .measures import signed_uv_areas
+from .texels import Texels, painted
+
+_CHECKED_TRIANGLES = 256
+_MOST_TRACED_TRIANGLES = 20_000  # for a bake that has no hierarchy already
+_TURNED_SHARE = 0.03
+_UV_SIDE = 512
+_STRAY_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Faults:
+    coarse_area: float
+    is_turned_away: bool
+
+
+def faults(casting: Casting, at_corners: bool, shader: Shader, workers: Workers) -> Steps[Faults]:
+    yield
+    return Faults(coarse_area(shader) if at_corners else 0.0, _is_turned_away(shader, casting))
+
+
+def _is_turned_away(shader: Shader, casting: Casting) -> bool:
+    """Whether some faces have lamps on their backs, in the open, and next to no light in front."""
+    pool, count = shader.pool, shader.pool.meshes[0].triangle_count
+    number = np.arange(0, count, count // _CHECKED_TRIANGLES + 1)
+    triangles = Triangles(pool, np.zeros(len(number), np.intp), number)
+    a, b, c = triangles.positions
+    area = length(cross(b - a, c - a))
+    shader = shader.with_settings(replace(shader.settings, use_ao=False))
+    front, back = (_light(shader, triangles, is_behind) for is_behind in (False, True))
+    is_turned = front < 0.1 * back
+    if area @ is_turned <= _TURNED_SHARE * area.sum():
+        return False
+    if not (shader.tracer and shader.settings.use_shadows):
+        if count > _MOST_TRACED_TRIANGLES:
+            return not front.any()
+        tracer = Tracer.build(
+            pool, shader.material_table, Casting(casting.factory), None, lambda _: True
+        )
+        shader = shader.with_settings(
+            replace(shader.settings, use_shadows=True, shadow_samples=1)
+        ).traced_by(tracer)
+        is_turned &= front < 0.1 * _light(shader.amid(None), triangles, True)
+    # One side of a two-sided card is dark by right.
+    is_turned &= ~_is_doubled(pool.meshes[0], triangles.face)
+    return bool(area @ is_turned > _TURNED_SHARE * area.sum())
+
+
+def _is_doubled(mesh: Mesh, face: Array) -> Array:
+    """For those faces, whether another has its corners in the same places."""
+    marks = np.add.reduceat(
+        gather(np.array([1, 2**0.5, 3**0.5]) @ mesh.positions, mesh.corner_vertex),
+        mesh.face_start[:-1],
+    )
+    ordered, own = np.sort(marks), marks[face]
+    slack = 1e-9 * (1 + np.abs(own))
+    return np.searchsorted(ordered, own + slack) - np.searchsorted(ordered, own - slack) > 1
+
+
+def _light(shader: Shader, triangles: Triangles, is_behind: bool) -> Array:
+    light, owner = np.zeros(len(triangles)), np.arange(len(triangles))
+    for technique, where in shader.material_table.techniques(triangles, owner):
+        if technique.is_unlit or technique.maps.translucent:
+            continue
+        nowhere = np.zeros(len(owner[where]))
+        surface = Surface(triangles, owner[where], np.full((2, len(nowhere)), 1 / 3, np.float32))
+        patch = Patch(shader, technique, surface, nowhere, nowhere)
+        if is_behind:
+            light[where] = brightness(patch.light(-patch.facts.normal, is_behind=True).diffuse)
+        else:
+            light[where] = brightness(patch.light(None).diffuse + patch.surroundings(None))
+    return light
+
+
+def triangle_at_texels(mesh: Mesh, uv: Array, size: tuple[int, int]) -> tuple[Array, Array]:
+    """The covered texels, and the triangle on top at each."""
+
+    def paint(texels: Texels) -> Array:
+        return texels.triangles[texels.owner][None]
+
+    alone = Workers()
+    found = alone.within(
+        painted(replace(mesh, uv_maps={"": uv}), "", size, paint, alone, has_specks=False)
+    )
+    return found.texel, found.colors[0]
+
+
+def overlaps(area: Array, covered: Array) -> Array:
+    """Whether UVs of that area, in texels, cover fewer texels than chance explains."""
+    return area - covered > 0.01 * area + 3 * np.sqrt(area) + 4
+
+
+def uv_fault(mesh: Mesh, uv: Array) -> str:
+    """What keeps a UV map from holding light, or ""."""
+    area = np.abs(signed_uv_areas(mesh, uv))
+    is_outside = (np.abs(uv - 0.5) > 0.501).any(0)[mesh.triangles].any(0)
+    if area @ is_outside > _STRAY_SHARE * area.sum():
+        return "lie partly outside the image"
+    covered = len(triangle_at_texels(mesh, uv, (_UV_SIDE, _UV_SIDE))[0])
+    if overlaps(area @ ~is_outside * _UV_SIDE**2, np.array(covered)):
+        return "overlap, or are mirrored onto each other"
+    a, b, c = (gather(mesh.positions, mesh.corner_vertex[row]) for row in mesh.triangles)
+    size = length(cross(b - a, c - a))
+    return "are missing on some faces" if size @ (area < 1e-14) > _STRAY_SHARE * size.sum() else ""

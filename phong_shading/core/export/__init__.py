@@ -1,0 +1,6 @@
+"""A baked level as a game wants it: meshes, unlit materials and textures.
+
+In: placed meshes with their materials, and what was baked on them.
+Out: `GameMesh` and `GameMaterial`.
+May import: bake, and what it may.
+"""

@@ -1,0 +1,61 @@
+"""What goes into an export, and what comes out."""
+
+from dataclasses import dataclass
+
+from ..base.vectors import Array
+from ..maps.texture import Filter, Wrap
+from ..scene.description import BLACK, WHITE, Color, Instances
+from ..scene.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Lightmap:
+    name: str
+    colors: Array  # (3, side, side), linear
+
+
+@dataclass(frozen=True, eq=False)
+class BakedMesh:
+    """One placed mesh. Colours are linear, with a column for each corner."""
+
+    instances: Instances
+    is_light_only: bool
+    colors: Array | None = None  # RGBA
+    untextured: Array | None = None  # a colour bake without its maps and its emission
+    paint: frozenset[str] = frozenset()  # the attributes that the bake already holds
+    scale: float = 1.0
+    lightmap_uv: Array | None = None  # the whole part of v is a place in `lightmaps`
+    lightmaps: tuple[Lightmap, ...] = ()
+
+
+@dataclass(eq=False)
+class Picture:
+    name: str
+    pixels: Array  # (height, width, 4) sRGB bytes, bottom row first
+    wrap: Wrap = Wrap.EXTEND
+    filter: Filter = Filter.BILINEAR
+
+
+@dataclass(frozen=True)
+class GameMaterial:
+    """Shows color × picture × the vertex colour; with a lightmap, times that, plus the glow."""
+
+    name: str
+    color: Color = WHITE
+    alpha: float = 1.0
+    alpha_mode: str = "OPAQUE"  # or MASK or BLEND, as in glTF
+    alpha_cutoff: float = 0.5
+    is_two_sided: bool = True
+    picture: Picture | None = None
+    lightmap: Picture | None = None  # on the second UV map
+    lightmap_range: float = 1.0  # the light that white stands for
+    glow: Color = BLACK
+    glow_picture: Picture | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class GameMesh:
+    """Its first UV map is for the pictures, and it has one colour layer at most."""
+
+    mesh: Mesh
+    materials: tuple[GameMaterial, ...]

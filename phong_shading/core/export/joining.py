@@ -1,0 +1,88 @@
+"""Moving, joining and splitting meshes on their way into a file."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.indexing import gather
+from ..base.vectors import Array, normalize, transform
+from ..scene.mesh import Mesh
+from ..scene.pool import MeshTables, normal_matrices
+from .description import GameMesh
+
+
+def moved(mesh: Mesh, matrix: Array) -> Mesh:
+    """A mirrored mesh keeps its outside outside."""
+    if np.allclose(matrix, np.eye(4), atol=1e-5):
+        return mesh
+    turn, is_mirrored = normal_matrices(matrix[:3, :, None])
+    positions = transform(matrix[:3, :, None], mesh.positions).astype(np.float32)
+    mesh = replace(mesh, positions=positions, normals=normalize(transform(turn, mesh.normals)))
+    if not is_mirrored[0]:
+        return mesh
+    ends = mesh.face_start[:-1] + mesh.face_start[1:] - 1
+    order = ends[mesh.corner_face] - np.arange(len(mesh.corner_vertex))
+    return replace(_reordered(mesh, order), triangles=order[mesh.triangles[::-1]])
+
+
+def _reordered(mesh: Mesh, corner: Array) -> Mesh:
+    return replace(
+        mesh,
+        corner_vertex=mesh.corner_vertex[corner],
+        corner_site=mesh.corner_site[corner],
+        uv_maps={name: gather(values, corner) for name, values in mesh.uv_maps.items()},
+        colors={name: gather(values, corner) for name, values in mesh.colors.items()},
+    )
+
+
+def joined_meshes(meshes: list[Mesh]) -> Mesh:
+    if len(meshes) == 1:
+        return meshes[0]
+    tables = MeshTables(*meshes)
+    uv_names, color_names = (
+        dict.fromkeys(n for m in meshes for n in getattr(m, kind)) for kind in ("uv_maps", "colors")
+    )
+    white = [np.ones((4, len(mesh.corner_vertex)), np.float32) for mesh in meshes]
+    return Mesh(
+        tables.positions,
+        tables.corner_vertex,
+        tables.face_start,
+        tables.face_slot,
+        tables.triangles,
+        tables.triangle_face,
+        tables.normals,
+        tables.corner_site,
+        {name: tables.corner_table(Mesh.corner_uvs, name) for name in uv_names},
+        {
+            n: np.hstack([m.colors.get(n, w) for m, w in zip(meshes, white, strict=True)])
+            for n in color_names
+        },
+    )
+
+
+def joined(parts: list[GameMesh]) -> GameMesh:
+    numbers = {material: None for part in parts for material in part.materials}
+    place = {material: number for number, material in enumerate(numbers)}
+    meshes = [
+        replace(
+            part.mesh, face_slot=np.array([place[m] for m in part.materials])[part.mesh.face_slot]
+        )
+        for part in parts
+    ]
+    return GameMesh(joined_meshes(meshes), tuple(place))
+
+
+def with_a_color_for_each_vertex(mesh: Mesh) -> Mesh:
+    """In triangles, and with its vertices split where their corners differ in colour."""
+    count = mesh.triangle_count
+    mesh = replace(
+        _reordered(mesh, mesh.triangles.T.ravel()),
+        face_start=np.arange(count + 1) * 3,
+        face_slot=mesh.face_slot[mesh.triangle_face],
+        triangles=np.arange(3 * count).reshape(-1, 3).T,
+        triangle_face=np.arange(count),
+    )
+    keys = np.vstack([mesh.corner_vertex, np.rint(mesh.colors[""] * 65535).astype(np.int32)])
+    _, first, vertex = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    positions = gather(mesh.positions, mesh.corner_vertex[first])
+    return replace(mesh, positions=positions, corner_vertex=vertex.ravel())

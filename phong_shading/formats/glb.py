@@ -1,0 +1,104 @@
+"""Giving a .glb file our own materials, pictures and names."""
+
+import json
+import struct
+from typing import Any
+
+from ..core.export.description import GameMaterial, Picture
+from ..core.maps.texture import Filter, Wrap
+from .image_files import picture_file
+
+UNLIT, MATTE = "KHR_materials_unlit", "KHR_materials_specular"
+_WRAPS = {Wrap.REPEAT: 10497, Wrap.EXTEND: 33071, Wrap.MIRROR: 33648}
+_NEAREST, _LINEAR, _TRILINEAR = 9728, 9729, 9987
+
+
+class Glb:
+    def __init__(self, data: bytes) -> None:
+        (length,) = struct.unpack_from("<I", data, 12)
+        self.document: dict[str, Any] = json.loads(data[20 : 20 + length])
+        self._binary = bytearray(data[28 + length :])
+        self._textures: dict[Picture, int] = {}
+
+    def to_bytes(self) -> bytes:
+        self._binary += bytes(-len(self._binary) % 4)
+        if self._binary:
+            self.document["buffers"] = [{"byteLength": len(self._binary)}]
+        text = json.dumps(self.document, separators=(",", ":")).encode()
+        text += b" " * (-len(text) % 4)
+        body = struct.pack("<I4s", len(text), b"JSON") + text
+        if self._binary:
+            body += struct.pack("<I4s", len(self._binary), b"BIN\0") + self._binary
+        return struct.pack("<4sII", b"glTF", 2, 12 + len(body)) + body
+
+    def rename(self, kind: str, names: dict[str, str]) -> None:
+        for item in self.document.get(kind, ()):
+            if item.get("name") in names:
+                item["name"] = names[item["name"]]
+
+    def rename_attribute(self, old: str, new: str) -> None:
+        for mesh in self.document.get("meshes", ()):
+            for attributes in (primitive["attributes"] for primitive in mesh["primitives"]):
+                if old in attributes:
+                    attributes[new] = attributes.pop(old)
+
+    def replace_materials(self, by_name: dict[str, GameMaterial]) -> None:
+        if "materials" in self.document:
+            materials = [self._material(by_name[old["name"]]) for old in self.document["materials"]]
+            used = {
+                *self.document.get("extensionsUsed", ()),
+                *(e for m in materials for e in m["extensions"]),
+            }
+            self.document |= {"materials": materials, "extensionsUsed": sorted(used)}
+
+    def _material(self, material: GameMaterial) -> dict[str, Any]:
+        base = {
+            "baseColorFactor": [*material.color, material.alpha],
+            "metallicFactor": 0,
+            "roughnessFactor": 1,
+        }
+        written: dict[str, Any] = {
+            "name": material.name,
+            "pbrMetallicRoughness": base,
+            "doubleSided": material.is_two_sided,
+            "alphaMode": material.alpha_mode,
+            "extensions": {UNLIT: {}},
+        }
+        if material.alpha_mode == "MASK":
+            written["alphaCutoff"] = material.alpha_cutoff
+        if material.picture is not None:
+            base["baseColorTexture"] = self._texture(material.picture)
+        if material.lightmap is not None:
+            # glTF has no slot for a lightmap. Loaders read this one, with its UV set.
+            written["occlusionTexture"] = self._texture(material.lightmap) | {"texCoord": 1}
+            written["extras"] = {"lightmapRange": material.lightmap_range}
+            written["extensions"] = {MATTE: {"specularFactor": 0}}
+            written["emissiveFactor"] = list(material.glow)
+        if material.glow_picture is not None:
+            written["emissiveTexture"] = self._texture(material.glow_picture)
+        return written
+
+    def _texture(self, picture: Picture) -> dict[str, int]:
+        if picture not in self._textures:
+            self._binary += bytes(-len(self._binary) % 4)
+            data = picture_file(picture.pixels)
+            view = self._add(
+                "bufferViews", buffer=0, byteOffset=len(self._binary), byteLength=len(data)
+            )
+            self._binary += data
+            near = _NEAREST if picture.filter is Filter.NEAREST else _LINEAR
+            far, wrap = _TRILINEAR if picture.filter.uses_mipmaps else near, _WRAPS[picture.wrap]
+            self._textures[picture] = self._add(
+                "textures",
+                source=self._add(
+                    "images", name=picture.name, mimeType="image/png", bufferView=view
+                ),
+                sampler=self._add(
+                    "samplers", magFilter=near, minFilter=far, wrapS=wrap, wrapT=wrap
+                ),
+            )
+        return {"index": self._textures[picture]}
+
+    def _add(self, kind: str, **item: Any) -> int:
+        self.document.setdefault(kind, []).append(item)
+        return len(self.document[kind]) - 1
