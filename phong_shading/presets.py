@@ -62,7 +62,7 @@ LOOKS: dict[str, tuple[str, Values]] = {
         "Match Scene",
         {
             **_TEXTBOOK,
-            "specular_model": "MICROFACET",
+            "specular_model": "BLINN_PHONG",
             "use_clamp": False,
             "use_lamp_size": True,
             "use_shadows": True,

@@ -18,8 +18,9 @@ const browser = await puppeteer.launch({ executablePath, args, pipe: true });
 try {
   const page = await browser.newPage();
   page.on('pageerror', (error) => console.error(error));
+  page.on('console', (message) => console.error(message.text()));
   await page.goto(new URL('draw.html', import.meta.url).href);
-  await page.waitForFunction('window.draw');
+  await page.waitForFunction(() => 'draw' in window, { timeout: 10000 });
   const url = await page.evaluate((...given) => window.draw(...given), pathToFileURL(level).href, JSON.parse(view));
   writeFileSync(picture, Buffer.from(url.split(',')[1], 'base64'));
 } finally {

@@ -9,11 +9,16 @@ import numpy as np
 _COMPONENTS = {5121: ("u1", 255), 5123: ("<u2", 65535), 5126: ("<f4", 1)}
 
 
-def gltf(path):
-    """The document, and for each primitive its material and COLOR_0 (linear)."""
+def chunks(path):
+    """The document and the binary data."""
     data = path.read_bytes()
     (length,) = struct.unpack_from("<I", data, 12)
-    document, binary = json.loads(data[20 : 20 + length]), data[28 + length :]
+    return json.loads(data[20 : 20 + length]), data[28 + length :]
+
+
+def gltf(path):
+    """The document, and for each primitive its material and COLOR_0 (linear)."""
+    document, binary = chunks(path)
     primitives = []
     for primitive in (p for mesh in document["meshes"] for p in mesh["primitives"]):
         accessor = document["accessors"][primitive["attributes"]["COLOR_0"]]

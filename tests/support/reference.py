@@ -72,13 +72,7 @@ def color_at(scene, material, point, n):
             if n_l <= 0:
                 continue
             blinn = max(dot(n, unit(add(to_lamp, v))), 0) ** m
-            width, n_v = 2 / (m + 2), max(dot(n, v), 0)
-            facets = (width / (dot(n, unit(add(to_lamp, v))) ** 2 * (width - 1) + 1)) ** 2
-            masking = n_l * sqrt(width + (1 - width) * n_v**2) + n_v * sqrt(
-                width + (1 - width) * n_l**2
-            )
             highlight = {
-                "MICROFACET": facets * 2 * n_l / masking,
                 "PHONG": max(dot(sub(times(n, 2 * n_l), to_lamp), v), 0) ** m,
                 "BLINN_PHONG": blinn,
                 "NORMALIZED_BLINN_PHONG": (m + 8) / 8 * blinn * n_l,

@@ -34,7 +34,7 @@ class ImageJob:
         self._size = self._image_size(request)
         check_texture(self._name, *self._size)
         uv_maps = {obj: _uv_map(obj, request.uv_map) for obj in objects}
-        self._objects = objects
+        self._objects, self._faulty = objects, set[str]()
         self._read = found = read_for_bake(
             context,
             objects,
@@ -59,6 +59,7 @@ class ImageJob:
                     "unwrap"
                 )
             if fault := uv_fault(mesh, mesh.uv_maps[uv_map]):
+                self._faulty.add(obj.name_full)
                 self.notices.add(
                     f"The UVs of {{}} {fault}", obj, "use Bake Lightmaps, which makes its own"
                 )
@@ -95,7 +96,7 @@ class ImageJob:
         colors = np.zeros((3, height, width), np.float32)
         covered = np.zeros((height, width), bool)
         found = yield from baker.texels(self._targets, self._size)
-        for (target, uv_map), painted in zip(self._targets, found, strict=True):
+        for (target, uv_map), (painted, _) in zip(self._targets, found, strict=True):
             own = np.zeros_like(covered)
             own.ravel()[painted.texel], colors.reshape(3, -1)[:, painted.texel] = (
                 True,
@@ -106,7 +107,8 @@ class ImageJob:
                 raise PhongError(
                     f"UV map '{uv_map}' of '{name}' lies outside the image: pack its islands"
                 )
-            if (own & covered).sum() > _OVERLAP_SHARE * own.sum():
+            is_named = name in self._faulty
+            if (own & covered).sum() > _OVERLAP_SHARE * own.sum() and not is_named:
                 self.notices.add(
                     "The UVs of {} overlap another object's",
                     object_named(name),

@@ -87,9 +87,9 @@ def keep(obj: Any, record: Record) -> None:
                 [0 if one is None else one.shape[-1] for one in values]
             )
     np.savez(stream := BytesIO(), **arrays)
+    forget(obj)  # over an old value, Blender would store the bytes as text
     holder = _holder(obj, makes=True)
     holder[_KEY] = stream.getvalue()
-    holder.lightmaps.clear()
     for image in record.lightmaps:
         holder.lightmaps.add().image = image
 

@@ -89,11 +89,11 @@ def mesh_users() -> Counter:
     return Counter(obj.data for obj in bpy.data.objects if obj.type == "MESH" and obj.users)
 
 
-def refuse_linked(obj: Any) -> None:
+def refuse_linked(obj: Any, other_cure: str = "") -> None:
     if is_linked(obj):
         raise PhongError(
             f"'{obj.name}' is linked from a library and cannot be changed: "
-            "use Object > Relations > Make Local"
+            f"use Object > Relations > Make Local{other_cure}"
         )
 
 

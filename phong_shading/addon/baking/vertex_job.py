@@ -23,7 +23,7 @@ from ...extract.notices import Notices, listed, object_named
 from ..common.caches import LAST_BAKE
 from . import attributes, copies, findings, records
 from .reading import is_rigged, read_for_bake
-from .request import Request, is_linked, mesh_users
+from .request import Request, is_linked, mesh_users, refuse_linked
 
 
 class VertexJob:
@@ -82,6 +82,10 @@ class VertexJob:
                 f"Blend needs another attribute than '{self._name}' to combine with, or each bake "
                 "would pile on the last: choose one under With"
             )
+        if request.linked_duplicates != "KEEP" and all(
+            obj.type == "MESH" and is_linked(obj) for obj in objects
+        ):
+            refuse_linked(objects[0], ", or set Linked Duplicates to Keep Linked")
         users, kept, written = mesh_users(), [], dict[Any, None]()
         for obj in objects:
             is_mesh = obj.type == "MESH"

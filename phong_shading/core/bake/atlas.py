@@ -27,6 +27,7 @@ class Atlas:
     density: float  # texels to a metre
     uvs: list[Array]  # (2, corners) for each placed mesh
     shrunk: list[int]  # those that were too large for that density
+    owners: Array  # (count, side, side): whose box each texel is in
 
 
 def _boxes(sizes: Array, density: float, side: int, margin: int) -> tuple[Array, Array]:
@@ -79,6 +80,7 @@ def pack(charts: list[Charts], side: int, margin: int, density: float) -> Atlas:
     if boxes.prod(0, dtype=float).sum() > MAX_TEXELS / 2:
         raise PhongError(f"The atlases would have over {MAX_TEXELS // 2:,} texels: lower Density")
     corners, count = _shelved(boxes, side)
+    owners = _owners(corners, boxes, side, count)
     corners, uvs, shrunk, first = corners + (boxes - inner) // 2, [], [], 0
     for number, one in enumerate(charts):
         island, first = first + one.island, first + one.sizes.shape[1]
@@ -87,7 +89,20 @@ def pack(charts: list[Charts], side: int, margin: int, density: float) -> Atlas:
         )
         if (sizes[:, first - one.sizes.shape[1] : first] * density > 1.02 * side).any():
             shrunk.append(number)
-    return Atlas(side, count, density, uvs, shrunk)
+    return Atlas(side, count, density, uvs, shrunk, owners)
+
+
+def _owners(corners: Array, boxes: Array, side: int, count: int) -> Array:
+    """Each box marks its four corners, and running sums fill it."""
+    marks, number = (
+        np.zeros((count * side + 1, side + 1), np.int32),
+        np.arange(1, boxes.shape[1] + 1),
+    )
+    for right, up in np.ndindex(2, 2):
+        marks[corners[1] + up * boxes[1], corners[0] + right * boxes[0]] += number * (-1) ** (
+            right + up
+        )
+    return marks.cumsum(0, np.int32).cumsum(1, np.int32)[:-1, :-1].reshape(count, side, side)
 
 
 def stacked(uv: Array, count: int) -> Array:
@@ -95,13 +110,20 @@ def stacked(uv: Array, count: int) -> Array:
     return uv / np.array([[1], [count]], np.float32)
 
 
-def assembled(parts: list[Painted], side: int, count: int, margin: int) -> Array:
-    """(count, k, side, side), from the texels of one tall image. No texel is left black."""
+def assembled(
+    parts: list[Painted], atlas: Atlas, margin: int, hidden: list[Painted] | None = None
+) -> Array:
+    """(count, k, side, side), from the texels of one tall image. No texel is left black.
+
+    `hidden` texels keep their colours, and give them to no margin.
+    """
     whole = Painted.joined(parts)
-    image = np.zeros((len(whole.colors), count, side, side), np.float32)
-    covered = np.zeros((count, side, side), bool)
+    image = np.zeros((len(whole.colors), *atlas.owners.shape), np.float32)
+    covered = np.zeros(atlas.owners.shape, bool)
     image.reshape(len(image), -1)[:, whole.texel], covered.ravel()[whole.texel] = whole.colors, True
-    for one, is_covered in zip(image.swapaxes(0, 1), covered, strict=True):
+    for one, is_covered, owners in zip(image.swapaxes(0, 1), covered, atlas.owners, strict=True):
         mean = one[:, is_covered].mean(1, keepdims=True) if is_covered.any() else 0
-        one[:, ~add_margin(one, is_covered, margin + 2 * _BLOCK)] = mean
+        one[:, ~add_margin(one, is_covered, margin + 2 * _BLOCK, owners)] = mean
+    for some in hidden or ():
+        image.reshape(len(image), -1)[:, some.texel] = some.colors
     return image.swapaxes(0, 1)

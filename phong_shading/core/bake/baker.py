@@ -111,7 +111,7 @@ class Baker:
         size: tuple[int, int],
         images: int = 1,
         skips_buried: bool = False,
-    ) -> Steps[list[Painted]]:
+    ) -> Steps[list[tuple[Painted, Painted]]]:
         """Each target through its UV map. Between them they fill that many images of `size`."""
         area = size[0] * size[1]
         counts = [

@@ -24,13 +24,20 @@ def paint_texels(
     band: tuple[int, int],
     shader: Shader,
     workers: Workers,
-) -> Steps[Painted]:
-    """With a `texel_width`, those just inside another object are left out, for the margin to fill:
-    their black would show round its foot."""
+) -> Steps[tuple[Painted, Painted]]:
+    """The texels in the open, and those that are well inside another object.
+
+    Those just inside are in neither, and are left for the margin to fill: their black would show
+    round the object's foot. With no `texel_width`, all count as in the open.
+    """
     paint = partial(_paint, shader, texel_width)
     found = yield from painted(shader.pool.meshes[0], uv_map, size, paint, workers, band)
-    kept = found.colors[3] == 0
-    return Painted(found.texel[kept], found.colors[:3, kept])
+    depth = found.colors[3]
+    first, second = (
+        Painted(found.texel[kept], found.colors[:3, kept])
+        for kept in (depth == 0, depth > _BLENDED_TEXELS)
+    )
+    return first, second
 
 
 def surfaces(shader: Shader, texels: Texels) -> Iterator[tuple[Technique, Array | slice, Surface]]:
@@ -50,13 +57,13 @@ def _paint(shader: Shader, texel_width: float, texels: Texels) -> Array:
             is_dark = (light.diffuse.max(0) <= 0) | (light.shadow[0] < 1)
             dark = np.flatnonzero(np.broadcast_to(is_dark, len(x)))
             starts = shader.ray_starts(surface, shader.facts(surface).normal, x, y)[dark]
-            buried = _buried(shader, starts.start, starts.normal, _BLENDED_TEXELS * texel_width)
-            colors[3, np.arange(len(texels.owner))[where][dark[buried]]] = 1
+            depth = _burial(shader, starts.start, starts.normal, 3 * _BLENDED_TEXELS * texel_width)
+            colors[3, np.arange(len(texels.owner))[where][dark]] = depth / texel_width
     return colors
 
 
-def _buried(shader: Shader, start: Array, normal: Array, reach: float) -> Array:
-    """Which of the points see the back of a surface close by, and another the opposite way."""
+def _burial(shader: Shader, start: Array, normal: Array, reach: float) -> Array:
+    """How far each point is from a surface's back, if it sees another the opposite way; else 0."""
     assert shader.tracer is not None
     count = start.shape[1]
     first, second = (np.broadcast_to(axis, start.shape) for axis in perpendiculars(normal))
@@ -65,6 +72,9 @@ def _buried(shader: Shader, start: Array, normal: Array, reach: float) -> Array:
         np.hstack([first, second, -first, -second]),
         np.full(4 * count, reach, "f"),
     )
-    near = np.flatnonzero(shader.tracer.first_solid(rays)[1])
+    distance, is_back = shader.tracer.first_solid(rays)
+    near = np.flatnonzero(is_back)
     back = Rays(rays[near].start, -rays[near].direction, np.full(len(near), ENDLESS, "f"))
-    return np.unique(near[shader.tracer.first_solid(back)[1]] % max(count, 1))
+    is_back[near] = shader.tracer.first_solid(back)[1]
+    depth = np.where(is_back, distance + 1e-9 * reach, np.inf).reshape(4, count).min(0)
+    return np.where(depth < np.inf, depth, 0)

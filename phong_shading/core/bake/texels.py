@@ -119,8 +119,11 @@ def _painted(paint: Callable[[Texels], Array], width: int, texels: Texels) -> Pa
     return Painted(texels.y.astype(np.int32) * width + texels.x.astype(np.int32), paint(texels))
 
 
-def add_margin(image: Array, covered: Array, margin: int) -> Array:
-    """Grow the covered texels of `image` (k, height, width) outwards. Returns the new cover."""
+def add_margin(image: Array, covered: Array, margin: int, owners: Array | None = None) -> Array:
+    """Grow the covered texels of `image` (k, height, width) outwards. Returns the new cover.
+
+    With `owners`, a texel takes only from those of the same owner.
+    """
     height, width = covered.shape
     covered = np.pad(covered, 1)
     neighbours = [(dy, dx) for dy, dx in np.ndindex(3, 3) if (dy, dx) != (1, 1)]
@@ -134,8 +137,11 @@ def add_margin(image: Array, covered: Array, margin: int) -> Array:
         for dy, dx in neighbours:
             has_color = covered[rows + dy, columns + dx]
             source = (rows + dy - 1).clip(0, height - 1), (columns + dx - 1).clip(0, width - 1)
+            if owners is not None:
+                has_color &= owners[source] == owners[rows, columns]
             total += image[:, source[0], source[1]] * has_color
             count += has_color
-        image[:, rows, columns] = total / count
+        rows, columns = rows[count > 0], columns[count > 0]
+        image[:, rows, columns] = total[:, count > 0] / count[count > 0]
         covered[rows + 1, columns + 1] = True
     return covered[1:-1, 1:-1]

@@ -146,7 +146,7 @@ class Level:
             )
             for piece in some:
                 piece.uv, piece.page = _on_pages(piece.mesh, uv)
-        for number, page in enumerate(assembled(parts, self._side, atlas.count, _MARGIN), 1):
+        for number, page in enumerate(assembled(parts, atlas, _MARGIN), 1):
             name = f"Patterns {number}"
             self._pages.append(
                 (

@@ -15,7 +15,7 @@ from ..base.sampling import GOLDEN_RATIO
 from ..base.vectors import TINY, Array, column, dot, normalize, transform
 from ..scene.description import LampKind, SpecularModel
 from .lamp_samples import LampSample
-from .specular import function_of, power, schlick
+from .specular import function_of, microfacet, power, schlick
 
 # Nearer than this, a lamp is as bright as at this distance. On the surface itself it has no
 # direction, and gives no light.
@@ -189,7 +189,7 @@ def gather_light(
             if points.rim is None:
                 highlight = function_of(model)(*cosines, shininess)
             else:
-                highlight = _mirror_image(source, points, model, cosines, shininess)
+                highlight = _mirror_image(source, points, cosines, shininess)
             specular = _add_light(specular, colors[1], reach * highlight)
     openness = obstacles.openness() if obstacles is not None else None
     if openness is None:
@@ -200,11 +200,7 @@ def gather_light(
 
 
 def _mirror_image(
-    source: LampSample,
-    points: Points,
-    model: SpecularModel,
-    cosines: tuple[Array, Array, Array],
-    shininess: Array,
+    source: LampSample, points: Points, cosines: tuple[Array, Array, Array], shininess: Array
 ) -> Array:
     """S on a mirror: no smaller than the lamp's own image, with as much light, and by Fresnel."""
     assert points.rim is not None
@@ -213,9 +209,7 @@ def _mirror_image(
         to_lamp = column(source.position - points.origin) - points.position
         size = size / (dot(to_lamp, to_lamp) + size + TINY)
     wider = np.maximum(2 / (2 / (shininess + 2) + size / 4) - 2, 0)
-    highlight = function_of(model)(*cosines, wider) * ((wider + 2) / (shininess + 2))
-    if model is SpecularModel.NORMALIZED_BLINN_PHONG:  # a mirror's k_s has that factor already
-        highlight *= 8 / (wider + 8)
+    highlight = microfacet(*cosines, wider) * ((wider + 2) / (shininess + 2))
     return highlight * (1 + (points.rim - 1) * schlick(np.sqrt(np.abs(1 + cosines[2]) / 2)))
 
 

@@ -28,7 +28,7 @@ def normalized_blinn_phong(n_l: Array, n_v: Array, l_v: Array, shininess: Array)
 
 
 def microfacet(n_l: Array, n_v: Array, l_v: Array, shininess: Array) -> Array:
-    """GGX with α² = 2/(m + 2) and Smith's shadowing, scaled to 1 where all is head-on."""
+    """For mirrors: GGX with α² = 2/(m + 2) and Smith's shadowing, and 1 where all is head-on."""
     squared = 2 / (shininess + 2)
     n_h_squared = (np.square(n_l + n_v) / (np.abs(2 + 2 * l_v) + TINY)).clip(0, 1)
     facets = np.square(squared / (1 - n_h_squared * (1 - squared)))

@@ -17,7 +17,7 @@ from ..surroundings.surroundings import Spacing, Surroundings
 from .film import Pass
 from .renderer import Renderer
 
-_CELLS_ACROSS, _LEAST_CELL = 190, 2.0  # the second is in pixels
+_CELLS_ACROSS, _LEAST_CELL = 190, 1.2  # the second is in pixels
 _PIXELS_PER_CELL = 3  # of the rehearsal
 _TILE = (128, 128)
 _SHARE_OF_WORK = 0.5

@@ -38,7 +38,6 @@ class SpecularModel(Choice):
         "Normalized Blinn-Phong",
         "Blinn-Phong whose highlight gets brighter as it gets smaller",
     )
-    MICROFACET = 3, "Microfacet", "The long-tailed GGX highlight of Cycles and EEVEE"
 
 
 class LampKind(Enum):

@@ -114,7 +114,7 @@ class Shader:
             if "shininess" in values:
                 shininess = (shininess * values["shininess"][0]).clip(0, MOST_SHININESS)
             normal, rim = values.get("normal"), None
-            if "mirror" in values:
+            if technique.shows_lamps and "mirror" in values:
                 rim = brightness(values["rim"]) / np.maximum(brightness(values["mirror"]), 1e-4)
             light = patch.light(normal, technique.specular_model, shininess, rim=rim)
             if self.around is not None and technique.is_diffuse:

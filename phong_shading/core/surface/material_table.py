@@ -33,11 +33,18 @@ class Technique:
     is_shadow_catcher: bool
     ignored_lamps: frozenset[str]
     is_diffuse: bool
+    shows_lamps: bool
 
 
 def technique_of(material: Material, settings: Settings) -> Technique:
-    model = material.specular_model or settings.specular_model
     maps = material.maps
+    # A mirror's highlight is the lamp's own image. Where no pixels are lit, Blinn's is as wide.
+    shows_lamps = maps.mirror is not None and material.specular_model is None
+    model = (
+        SpecularModel.BLINN_PHONG
+        if shows_lamps
+        else material.specular_model or settings.specular_model
+    )
     takes_light = any(material.ambient + material.diffuse + material.specular) or any(
         (maps.translucent, maps.coat, maps.mirror, maps.glass)
     )
@@ -52,6 +59,7 @@ def technique_of(material: Material, settings: Settings) -> Technique:
         material.is_shadow_catcher,
         material.ignored_lamps,
         any(material.diffuse) or not settings.has_surroundings,
+        shows_lamps,
     )
 
 

@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from ..base.indexing import gather, sum_by
-from ..base.sampling import lattice
-from ..base.vectors import Array, column, length
+from ..base.color import brightness
+from ..base.indexing import expand_ranges, gather, starts_of, sum_by
+from ..base.sampling import lattice, scrambled
+from ..base.vectors import TINY, Array, column, length
 from ..parallel.workers import Steps, Workers
 from ..rays.lobes import Lobes
 from ..rays.tracer import Hits
@@ -24,6 +25,7 @@ _SCOUTS_PER_PLACE, _SCOUTS = 12, (24_000, 160_000)
 _SCOUTS_PER_CELL = 14
 _FINEST = 1 / 40  # of the distance from the middle of things
 _RAYS_PER_CELL = 32
+_OTHER_LOOKS, _RAYS_FOR_ANOTHER_LOOK = 3000, 16
 _RAYS_AT_ONCE = 1 << 14
 _MOST_GENERATIONS = 3
 
@@ -109,11 +111,40 @@ class _Looked:
     unknown: _Scouted | None  # the hits that found none
 
 
+def _first_light(stage: Stage, lobes: Lobes, values: Array) -> Array:
+    return values[REST] + ratio_of(values) * sky_offered(stage, lobes)
+
+
+def _look_again(stage: Stage, lobes: Lobes, part: slice) -> Array:
+    some = lobes[part]
+    found = gather_light(stage, some, _RAYS_FOR_ANOTHER_LOOK, scrambled(some.start), None)
+    return _first_light(stage, some, found.values[0])
+
+
+def _averaged(
+    stage: Stage, light: Array, scouts: Lobes, owner: Array, workers: Workers
+) -> Steps[Array]:
+    """The first light, taken all over those cells that give much of it, and not at one place.
+
+    A wall next to an emitter is a lamp in itself, and is far from even within a cell.
+    """
+    order = np.argsort(owner, kind="stable")[np.count_nonzero(owner < 0) :]
+    members = np.bincount(owner[order], minlength=light.shape[1])
+    given = members * np.abs(brightness(light)).astype(np.float64)
+    looks = (given * (_OTHER_LOOKS * stage.settings.quality / (given.sum() + TINY))).astype(np.intp)
+    looks = np.minimum(looks, members) * (looks > 1)
+    cell, step = expand_ranges(np.zeros(len(looks), np.intp), looks)
+    chosen = scouts[order[starts_of(members)[cell] + step * members[cell] // looks[cell]]]
+    found = yield from in_parts(workers, partial(_look_again, stage, chosen), len(cell), 1 << 10)
+    more = sum_by(cell, np.hstack([light[:, :0], *found]), len(looks))
+    return ((light + more) / (looks + 1)).astype(np.float32)
+
+
 def _look(known: Bounces, first: int, count: int, goes_on: bool, part: slice) -> _Looked:
     stage, cells = known.stage, known.cells
     some = cells.places[first + part.start : first + part.stop]
     found = gather_light(stage, some.lobes, count, some.shifts(cells.tracer.origin, 0), None)
-    light = found.values[REST] + ratio_of(found.values) * sky_offered(stage, some.lobes)
+    light = _first_light(stage, some.lobes, found.values[0])
     if (hits := found.hits) is None or stage.settings.bounces < 2:
         nothing = np.zeros(0, np.intp)
         return _Looked(light, nothing, nothing, np.zeros((3, 0), np.float32), None)
@@ -137,6 +168,7 @@ def solve_bounces(stage: Stage, sources: list[Askers], workers: Workers) -> Step
     grid = _fitted_grid(sources, scouted, tracer.origin, scouts)
     askers = grid.askers(scouted.lobes, scouted.material)
     cells, owner = yield from Cells.empty(tracer, askers).grown(askers, workers)
+    first_scouts = scouted.lobes
     owners, mattes, looks, done = [owner], [scouted.matte], list[_Looked](), 0
     rays = 16 * max(1, round(_RAYS_PER_CELL * settings.quality**0.5 / 16))
     generations = min(max(settings.bounces, 1), _MOST_GENERATIONS)
@@ -152,8 +184,11 @@ def solve_bounces(stage: Stage, sources: list[Askers], workers: Workers) -> Step
         owners.append(owner)
         mattes.append(scouted.matte)
         looks += _with_found(new, owner)
+    light = np.hstack([*(look.light for look in looks), column([0, 0, 0])])
+    if stage.emitters is not None and settings.use_emissive_light and settings.bounces:
+        light = yield from _averaged(stage, light, first_scouts, owners[0], workers)
     sent, light = _passed_round(
-        looks, np.concatenate(owners), np.hstack(mattes), rays, settings.bounces
+        light, looks, np.concatenate(owners), np.hstack(mattes), rays, settings.bounces
     )
     return Bounces(stage, grid, cells, sent, light)
 
@@ -183,9 +218,8 @@ def _with_found(looks: list[_Looked], found: Array) -> list[_Looked]:
 
 
 def _passed_round(
-    looks: list[_Looked], owner: Array, matte: Array, rays: int, bounces: int
+    first: Array, looks: list[_Looked], owner: Array, matte: Array, rays: int, bounces: int
 ) -> tuple[Array, Array]:
-    first = np.hstack([*(look.light for look in looks), column([0, 0, 0])])
     count, owned = first.shape[1], np.flatnonzero(owner >= 0)
     matte = sum_by(owner[owned], gather(matte, owned), count) / np.maximum(
         np.bincount(owner[owned], minlength=count), 1

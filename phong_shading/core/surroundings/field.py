@@ -20,10 +20,10 @@ from .stage import Stage
 
 _FIRST_RAYS, _FIRST_TOTAL = (32, 1024), 80_000
 _MORE_RAYS, _MORE_TOTAL = (3, 12), 2_500_000  # for the places that are still noisy
-_WANTED_ERROR = 0.02
+_WANTED_ERROR = 0.028
 _RAYS_AT_ONCE = 1 << 15
-_SMOOTHINGS = 3
-_TOLERANCE = 5.0  # neighbours that differ by this many times their variance are kept apart
+_SMOOTHINGS = 0, 3000, 12_000  # the places that each round needs, or it would blur them
+_TOLERANCE = 6.0  # neighbours that differ by this many times their variance are kept apart
 _REACH = 1.6  # of a place, in cells
 _STRAY_RAYS = {False: 16, True: 256}  # for a pixel, and for a vertex, that finds no place
 # For light that varies evenly with direction, G changes by this times its sideways moment.
@@ -46,7 +46,8 @@ class Sight:
         return self.values[_REST] * gain.clip(0.2, 2)
 
 
-def _sight(values: Array, normal: Array) -> Array:
+def _sight(layers: Array, normal: Array) -> Array:
+    values = layers[0] + layers[1]
     slope = values[LEANING] * _TURNING / (np.abs(brightness(values[REST])) + TINY)
     return np.vstack([ratio_of(values), values[REST], slope.clip(-4, 4), normal])
 
@@ -129,56 +130,59 @@ def solve_field(
     def look(chosen: Array, count: int, turn: int) -> Steps[Array]:
         workers.stage(marks[turn], marks[turn + 1])
         function = partial(_look, looker, places[chosen], count, turn)
-        return np.hstack(
-            (yield from in_parts(workers, function, len(chosen), _RAYS_AT_ONCE // count, False))
-        )
+        found = yield from in_parts(workers, function, len(chosen), _RAYS_AT_ONCE // count, False)
+        return np.concatenate(found, -1)
 
     first = 16 * max(1, round(np.clip(_FIRST_TOTAL / len(cells), *_FIRST_RAYS) * quality / 16))
     raw = yield from look(np.arange(len(cells)), first, 0)
     offered, cast = sky_offered(looker.stage, places.lobes), np.full(len(cells), first)
-    values = _smoothed(raw, offered, neighbours, places.lobes)
+    rounds = int(np.searchsorted(_SMOOTHINGS, len(cells)))
+
+    def smoothed() -> Array:
+        """Each layer by itself, so that the noise of bounces blurs no shadow."""
+        return np.stack([_smoothed(one, offered, neighbours, places.lobes, rounds) for one in raw])
+
+    values = smoothed()
     for turn, times in enumerate(_MORE_RAYS, 1):
-        level = np.abs(_level(values, offered))
-        error = np.sqrt(values[VARIANCE]) / (level + 0.3 * level.mean() + TINY)
+        level = brightness(np.abs(_level(values.sum(0), offered)))
+        error = np.sqrt(values[:, VARIANCE].sum(0)) / (level + 0.3 * level.mean() + TINY)
         noisy = np.argsort(-error, kind="stable")[: int(_MORE_TOTAL * quality) // (first * times)]
         noisy = np.sort(noisy[error[noisy] > _WANTED_ERROR / quality**0.5])
         if not len(noisy):
             break
-        more = yield from look(noisy, first * times, turn)
+        more, old = (yield from look(noisy, first * times, turn)), raw[..., noisy]
         cast[noisy] += first * times
         share = (first * times / cast[noisy]).astype(np.float32)
-        variance = raw[VARIANCE, noisy] * np.square(1 - share) + more[VARIANCE] * np.square(share)
-        raw[:, noisy] += (more - raw[:, noisy]) * share
-        raw[VARIANCE, noisy] = variance
-        values = _smoothed(raw, offered, neighbours, places.lobes)
+        raw[..., noisy] = old + (more - old) * share
+        raw[:, VARIANCE, noisy] = old[:, VARIANCE] * (1 - share) ** 2 + more[:, VARIANCE] * share**2
+        values = smoothed()
     return Field(looker, cells, neighbours, _sight(values, places.lobes.normal))
 
 
 def _level(values: Array, offered: Array) -> Array:
-    return brightness(values[REST] + ratio_of(values) * offered)
+    return values[REST] + ratio_of(values) * offered
 
 
-def _smoothed(values: Array, offered: Array, neighbours: Array, lobes: Lobes) -> Array:
+def _smoothed(values: Array, offered: Array, neighbours: Array, lobes: Lobes, rounds: int) -> Array:
     """Ever wider means of the neighbours that differ by no more than their noise explains.
 
     Each round reaches twice as far by going through a neighbour, and so never through a wall.
     """
     own = np.arange(values.shape[1])
-    for _ in range(_SMOOTHINGS):
+    for _ in range(rounds * bool(values[VARIANCE].any())):
         level = _level(values, offered)
         noise = (values[VARIANCE] + values[VARIANCE][neighbours].sum(0)) / 9
         total, weights = values.copy(), np.ones(len(own), np.float32)
         for other, opposite in zip(neighbours, np.roll(neighbours, 4, 0), strict=True):
             # With one on each side, a slope is no difference: their mean is what is compared.
             has_opposite = opposite != own
-            apart = level - np.where(
-                has_opposite, (level[other] + level[opposite]) / 2, level[other]
-            )
+            theirs = gather(level, other)
+            apart = level - np.where(has_opposite, (theirs + gather(level, opposite)) / 2, theirs)
             expected = np.where(has_opposite, noise[opposite] + noise[other], noise[other] / 2) / 4
             expected = (
                 np.float32(_TOLERANCE) * (expected + noise * (0.25 + 0.75 * has_opposite)) + TINY
             )
-            weight = np.exp(-np.minimum(np.square(apart), 30 * expected) / expected)
+            weight = np.exp(-np.minimum(brightness(np.square(apart)), 30 * expected) / expected)
             weight *= (other != own) * dot(lobes.normal, gather(lobes.normal, other)).clip(
                 0, 1
             ) ** 8

@@ -33,7 +33,7 @@ SentBack = Callable[[Hits], tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class Gathered:
-    values: Array  # (13, n)
+    values: Array  # (2, 13, n): straight from the sky and the emitters, and sent back
     hits: Hits | None
     hue: Array
 
@@ -71,32 +71,39 @@ class _Gathering:
         self._is_glossy = lobes.view is not None
         self._view = stage.views[Ray.GLOSSY if self._is_glossy else Ray.DIFFUSE]
         self._directions = lobes.directions(*lattice(count, shifts))
-        self._sums = np.zeros((12, len(lobes), _GROUPS), np.float32)
+        self._sums = np.zeros((2, 12, len(lobes), _GROUPS), np.float32)
 
     def run(self, sent_back: SentBack | None) -> Gathered:
         stage, shape = self._stage, self._directions.shape
         hits, hue = cast(self._view, self._lobes, self._directions)
-        colors = np.zeros((3, shape[1] * shape[2]), np.float32)
+        glowing, colors = np.zeros((2, 3, shape[1] * shape[2]), np.float32)
         if hits is not None and sent_back is not None:
             sent, is_known = sent_back(hits)
             colors[:, hits.ray] = sent * known_factor(hits.ray // self._count, is_known)
         if stage.emitters is not None and (self._is_glossy or stage.settings.use_emissive_light):
-            self._add_emitters(stage.emitters, hits, colors)
-        self._add_rest(self._directions, (colors * hue).reshape(shape) / self._count)
+            self._add_emitters(stage.emitters, hits, glowing)
+        for layer, found in enumerate((glowing, colors)):
+            if found.any():
+                self._add_rest(self._directions, (found * hue).reshape(shape) / self._count, layer)
         if self._is_glossy or stage.is_sky_blocked:
             self._add_sky(hits, hue)
         else:
-            self._sums[:6] = 1 / _GROUPS
-        return Gathered(self._finished(), hits, hue)
+            self._sums[0, :6] = 1 / _GROUPS
+        values = np.stack([self._finished(sums) for sums in self._sums])
+        if self._is_glossy:
+            values[0, OFFERED] = sky_offered(stage, self._lobes)
+        return Gathered(values, hits, hue)
 
-    def _add(self, rows: slice, parts: Array) -> None:
+    def _add(self, rows: slice, parts: Array, layer: int = 0) -> None:
         # One at a time, as numpy's sum rounds according to the array's shape.
-        self._sums[rows] += parts.reshape(3, len(self._lobes), -1, _GROUPS).cumsum(2)[:, :, -1]
+        self._sums[layer, rows] += parts.reshape(3, len(self._lobes), -1, _GROUPS).cumsum(2)[
+            :, :, -1
+        ]
 
-    def _add_rest(self, directions: Array, parts: Array) -> None:
-        self._add(REST, parts)
+    def _add_rest(self, directions: Array, parts: Array, layer: int = 0) -> None:
+        self._add(REST, parts, layer)
         if not self._is_glossy:
-            self._add(LEANING, directions * brightness(parts))
+            self._add(LEANING, directions * brightness(parts), layer)
 
     def _add_emitters(self, emitters: Emitters, hits: Hits | None, colors: Array) -> None:
         lobes, count, shader = self._lobes, self._count, self._view.shader
@@ -150,16 +157,14 @@ class _Gathering:
             )
             add(directions, *cast(self._view, lobes, above(directions, lobes.plane[..., None])))
 
-    def _finished(self) -> Array:
-        sums, lobes = self._sums, self._lobes
+    def _finished(self, sums: Array) -> Array:
+        lobes = self._lobes
         values = np.empty((13, len(lobes)), np.float32)
         values[:12] = sums.cumsum(2)[..., -1]
         values[LEANING] -= lobes.normal * dot(values[LEANING], lobes.normal)
-        groups = brightness(sums[REST] + sums[SEEN] - sums[OFFERED] * ratio_of(values)[..., None])
-        apart = groups - groups.cumsum(1)[:, -1:] / _GROUPS
-        values[VARIANCE] = np.square(apart).cumsum(1)[:, -1] * (_GROUPS / (_GROUPS - 1))
-        if self._is_glossy:
-            values[OFFERED] = sky_offered(self._stage, lobes)
+        groups = sums[REST] + sums[SEEN] - sums[OFFERED] * ratio_of(values)[..., None]
+        apart = groups - groups.cumsum(2)[..., -1:] / _GROUPS
+        values[VARIANCE] = brightness(np.square(apart)).cumsum(1)[:, -1] * (_GROUPS / (_GROUPS - 1))
         return values
 
 

@@ -19,13 +19,3 @@ float normalized_blinn_phong(vec3 n, vec3 l, vec3 v, float m)
 {
   return (m + 8.0) / 8.0 * blinn_phong(n, l, v, m) * dot(n, l);
 }
-
-float microfacet(vec3 n, vec3 l, vec3 v, float m)
-{
-  float a = 2.0 / (m + 2.0);
-  float n_h = dot(n, safe_unit(l + v));
-  float facets = a / (1.0 - min(n_h * n_h, 1.0) * (1.0 - a));
-  vec2 c = clamp(vec2(dot(n, l), dot(n, v)), 0.0, 1.0);
-  vec2 reach = sqrt(a + (1.0 - a) * c * c);
-  return facets * facets * 2.0 * c.x / (c.x * reach.y + c.y * reach.x + 1e-30);
-}

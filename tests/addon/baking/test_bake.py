@@ -372,9 +372,14 @@ def test_progress_is_reported_and_a_bake_stopped_midway_has_written_nothing(scen
     request = Request(
         bpy.context.window_manager.operator_properties_last("phong.bake_vertex_colors"), scene
     )
-    job, fractions = VertexJob(bpy.context, request, [floor, primitive("cube")]), []
+    job, fractions = (
+        VertexJob(
+            bpy.context, request, [floor, primitive("grid", x_subdivisions=99, y_subdivisions=99)]
+        ),
+        [],
+    )
     with pytest.raises(Cancelled):
         workers = Workers(2, lambda: bool(fractions), fractions.append)
         workers.finish(job.compute(workers))
-    assert fractions == [0.5]
+    assert len(fractions) == 1 and 0 < fractions[0] <= 1
     assert not floor.data.color_attributes

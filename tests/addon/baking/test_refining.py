@@ -1,0 +1,137 @@
+"""Subdividing where the light needs it, and the checks before a bad bake."""
+
+from collections import Counter
+
+import bpy
+import numpy as np
+import pytest
+from pytest import approx
+
+from support import blender, exported, level
+from support.blender import assign, primitive, render
+
+
+@pytest.fixture
+def floor(scene):
+    """Two triangles, a lamp close over them, and a shadow."""
+    assign(scene.render, resolution_x=200, resolution_y=200)
+    assign(scene.phong, use_shadows=True, shadow_samples=1)
+    blender.top_camera(10)
+    blender.lamp("POINT", (-2, -1, 1), energy=40)
+    primitive("cube", size=0.6, location=(-1, -0.5, 0.45)).visible_camera = False
+    blender.select(made := primitive("plane", blender.material(), size=10))
+    return made
+
+
+def error_and_triangles(scene):
+    true = render()
+    scene.phong.shading = "GOURAUD"
+    error = np.abs(render() - true)[..., 0].mean()
+    scene.phong.shading = "PHONG"
+    return error, len(bpy.context.object.data.loop_triangles)
+
+
+def test_it_takes_under_a_third_of_the_triangles_of_even_cutting(scene, floor):
+    bpy.ops.phong.subdivide_copy(edge_length=10 / 64)
+    even_error, even_count = error_and_triangles(scene)
+    bpy.data.objects.remove(bpy.context.object)
+    assign(floor, hide_render=False).hide_set(False)
+    blender.select(floor)
+    bpy.ops.phong.subdivide_copy(triangle_budget=even_count // 3 - 2, tolerance=0.001)
+    error, count = error_and_triangles(scene)
+    assert count <= even_count / 3 and error < even_error
+
+
+def test_the_warning_ends_once_it_is_heeded(floor):
+    with blender.warnings() as said:
+        bpy.ops.phong.bake_vertex_colors()
+        bpy.ops.phong.subdivide_copy()
+        bpy.ops.phong.bake_vertex_colors()
+    assert len(said) == 1 and said[0].endswith("use Subdivide a Copy")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_there_are_no_cracks_and_uvs_paint_normals_and_rigs_are_kept(scene, seed):
+    random = np.random.default_rng(seed)
+    blender.lamp("POINT", random.normal(size=3) * 0.3 + (0, 0, 1.5), energy=20)
+    ball = primitive("ico_sphere", blender.material(), bool(seed % 2), subdivisions=1)
+    corners, slopes = blender.corner_points(ball), random.uniform(-0.2, 0.2, (3, 4))
+    blender.paint(ball, "Paint", corners @ slopes + 0.5)
+    ball.data.uv_layers[0].data.foreach_set("uv", (corners @ slopes[:, :2]).ravel())
+    ball.vertex_groups.new(name="Bone").add(range(12), 0.5, "REPLACE")
+    ball.shape_key_add()
+    for point in assign(ball.shape_key_add(name="Large"), value=0).data:
+        point.co *= 2
+    bpy.ops.phong.subdivide_copy(triangle_budget=500, tolerance=0)
+    copy = bpy.context.object
+    data, corners = copy.data, blender.corner_points(copy)
+    assert 200 < len(data.polygons) <= 520
+    assert set(Counter(key for face in data.polygons for key in face.edge_keys).values()) == {2}
+    assert blender.colors_of(copy, "Paint") == approx(corners @ slopes + 0.5, abs=1e-5)
+    assert np.array([c.uv for c in data.uv_layers[0].data]) == approx(
+        corners @ slopes[:, :2], abs=1e-5
+    )
+    flat = np.repeat([face.normal for face in data.polygons], 3, 0)
+    smooth = corners / np.linalg.norm(corners, axis=1)[:, None]
+    assert np.array([n.vector for n in data.corner_normals]) == approx(
+        smooth if seed % 2 else flat, abs=5e-3
+    )
+    assert [v.groups[0].weight for v in data.vertices] == approx([0.5] * len(data.vertices))
+    large = np.array([point.co for point in data.shape_keys.key_blocks["Large"].data])
+    assert large == approx(2 * np.array([v.co for v in data.vertices]), abs=1e-5)
+
+
+def test_for_export_it_cuts_instances_and_leaves_the_scene_alone(scene, floor, tmp_path):
+    blender.select(level.placed(level.kit_of(floor), "Placed", (0, 0, 0)))
+    with blender.warnings() as said:
+        bpy.ops.phong.bake_vertex_colors()
+        bpy.ops.phong.bake_vertex_colors(use_subdivision=True)
+    assert len(said) == 1 and said[0].endswith("turn on Subdivide for Export")
+    bpy.ops.phong.export_baked(filepath=str(tmp_path / "a.glb"))
+    ((_, colors),) = exported.gltf(tmp_path / "a.glb")[1]
+    assert len(floor.data.polygons) == 1 and colors[:, 0].max() > 0.95
+
+
+@pytest.mark.parametrize("use_shadows", [False, True])
+@pytest.mark.parametrize(
+    "shape", ["flipped plane", "flipped cube", "half flipped", "cube", "plane"]
+)
+def test_faces_turned_from_the_light_are_named(scene, shape, use_shadows):
+    scene.phong.use_shadows = use_shadows
+    blender.lamp(location=(1, 2, 5), target=(0, 0, 0))
+    obj = primitive(shape.split()[-1] if shape != "half flipped" else "grid", blender.material())
+    for face in obj.data.polygons[: {"h": 50, "f": 6}.get(shape[0], 0)]:
+        face.flip()
+    obj.data.update()
+    with blender.warnings() as said:
+        bpy.ops.phong.bake_vertex_colors()
+    assert any("turned away" in line for line in said) == ("flipped" in shape)
+
+
+@pytest.mark.parametrize(
+    ("change", "word"),
+    [
+        (lambda uv: uv, ""),
+        (lambda uv: np.abs(2 * uv - 1), "mirrored"),
+        (lambda uv: 3 * uv, "outside"),
+        (lambda uv: uv.clip(0, 0.5), "missing"),
+    ],
+)
+def test_uvs_that_cannot_hold_light_are_named(scene, change, word):
+    blender.lamp()
+    layer = primitive("grid").data.uv_layers[0]
+    layer.data.foreach_set("uv", change(np.array([c.uv for c in layer.data])).ravel())
+    with blender.warnings() as said:
+        bpy.ops.phong.bake_image(width=16, height=16)
+    assert len(said) == bool(word) and all(word in line for line in said)
+
+
+@pytest.mark.parametrize("operator", ["bake_vertex_colors", "bake_image", "bake_lightmaps"])
+def test_light_above_what_the_format_holds_is_named(scene, operator):
+    blender.lamp(energy=9)
+    assign(scene.phong.bake, width=16, height=16, lightmap_size=32)
+    scene.phong.use_clamp = False
+    primitive("plane", blender.material())
+    with blender.warnings() as said:
+        getattr(bpy.ops.phong, operator)()
+    assert len(said) == 1 and "above 1" in said[0]
