@@ -96,11 +96,11 @@ class ImageJob:
         colors = np.zeros((3, height, width), np.float32)
         covered = np.zeros((height, width), bool)
         found = yield from baker.texels(self._targets, self._size)
-        for (target, uv_map), (painted, _) in zip(self._targets, found, strict=True):
+        for (target, uv_map), painted in zip(self._targets, found, strict=True):
             own = np.zeros_like(covered)
             own.ravel()[painted.texel], colors.reshape(3, -1)[:, painted.texel] = (
                 True,
-                painted.colors,
+                painted.colors[:3],
             )
             name = target.instances.name
             if not own.any():

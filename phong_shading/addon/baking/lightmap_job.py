@@ -103,8 +103,7 @@ class LightmapJob:
             for target, uv in self._uvs.items()
         ]
         painted = yield from baker.texels(laid_out, (side, side * count), count, skips_buried=True)
-        open_texels, hidden = ([pair[which] for pair in painted] for which in range(2))
-        images = assembled(open_texels, self._atlas, self._margin, hidden) * np.float32(self._scale)
+        images = assembled(painted, self._atlas, self._margin, True) * np.float32(self._scale)
         self._images = self._read.scene.settings.color_space.decode(images)
         faults = yield from baker.faults(self._targets, False)
         findings.note_faults(faults, list(self._pieces), self.notices)

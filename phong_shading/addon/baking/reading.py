@@ -184,6 +184,10 @@ def _target(obj: Any, instances: Instances | None, is_stand_in: bool) -> Target:
     return Target(instances, is_stand_in)
 
 
+def has_own_faces(obj: Any) -> bool:
+    return obj.type == "MESH" and len(obj.data.polygons) > 0 and not _is_only_instanced(obj)
+
+
 def _is_only_instanced(obj: Any) -> bool:
     return obj.parent is not None and obj.parent.instance_type in ("VERTS", "FACES")
 

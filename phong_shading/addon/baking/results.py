@@ -17,7 +17,7 @@ from ...extract.meshes import Layers, default_color_name
 from ...extract.notices import Notices
 from . import attributes, records
 from .baked_materials import baked_attribute
-from .reading import all_layers, read_for_bake
+from .reading import all_layers, has_own_faces, read_for_bake
 
 
 def read_results(
@@ -55,7 +55,7 @@ def read_results(
 
 
 def _attribute_of(obj: Any, record: records.Record | None) -> str:
-    if obj.type != "MESH" or not len(obj.data.polygons) or (record and record.lightmaps):
+    if not has_own_faces(obj) or (record and record.lightmaps):
         return ""
     if record is not None and not len(obj.data.color_attributes):
         return ""

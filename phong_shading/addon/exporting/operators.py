@@ -10,6 +10,7 @@ from ...core.base.errors import PhongError
 from ...extract.notices import Notices
 from ..baking import records, showing
 from ..baking.baked_materials import baked_attribute, restore_materials, use_baked_materials
+from ..baking.reading import has_own_faces
 from ..baking.request import chosen_geometry, chosen_meshes, object_mode, refuse_linked
 from ..common import reports
 from ..common.failures import reports_failure
@@ -96,7 +97,7 @@ class PHONG_OT_export_baked(bpy.types.Operator):
     def invoke(self, context: Any, event: Any) -> set[str]:
         try:
             for obj in chosen_geometry(context):
-                if obj.type == "MESH" and len(obj.data.polygons) and not records.has_record(obj):
+                if has_own_faces(obj) and not records.has_record(obj):
                     baked_attribute(obj)
         except PhongError as error:
             self.report({"ERROR"}, str(error))

@@ -15,6 +15,7 @@ from .charts import Charts
 from .texels import Painted, add_margin
 
 _BLOCK = 4  # boxes lie on whole blocks, so that no texel of the first two mip-maps is in two
+BLENDED_TEXELS = 1.5  # how far bilinear filtering reaches
 _LEAST_TEXELS = 2
 _MOST_TAKEN_BY_MARGINS = 0.55
 _SEARCH_STEPS = 14
@@ -110,20 +111,21 @@ def stacked(uv: Array, count: int) -> Array:
     return uv / np.array([[1], [count]], np.float32)
 
 
-def assembled(
-    parts: list[Painted], atlas: Atlas, margin: int, hidden: list[Painted] | None = None
-) -> Array:
+def assembled(parts: list[Painted], atlas: Atlas, margin: int, has_depths: bool = False) -> Array:
     """(count, k, side, side), from the texels of one tall image. No texel is left black.
 
-    `hidden` texels keep their colours, and give them to no margin.
+    If it `has_depths`, the last row says how far each lies inside another object. The black of
+    those just inside would show round its foot, so they are filled as the margin is.
     """
     whole = Painted.joined(parts)
-    image = np.zeros((len(whole.colors), *atlas.owners.shape), np.float32)
-    covered = np.zeros(atlas.owners.shape, bool)
-    image.reshape(len(image), -1)[:, whole.texel], covered.ravel()[whole.texel] = whole.colors, True
-    for one, is_covered, owners in zip(image.swapaxes(0, 1), covered, atlas.owners, strict=True):
-        mean = one[:, is_covered].mean(1, keepdims=True) if is_covered.any() else 0
-        one[:, ~add_margin(one, is_covered, margin + 2 * _BLOCK, owners)] = mean
-    for some in hidden or ():
-        image.reshape(len(image), -1)[:, some.texel] = some.colors
+    image = np.zeros((len(whole.colors) - has_depths, *atlas.owners.shape), np.float32)
+    image.reshape(len(image), -1)[:, whole.texel] = whole.colors[: len(image)]
+    depths = np.full(atlas.owners.shape, -1, np.float32)
+    depths.ravel()[whole.texel] = whole.colors[-1] * has_depths
+    for one, depth, owners in zip(image.swapaxes(0, 1), depths, atlas.owners, strict=True):
+        covered = depth >= 0
+        mean = one[:, covered].mean(1, keepdims=True) if covered.any() else 0
+        if (depth > 0).any():
+            covered |= add_margin(one, depth == 0, int(np.ceil(BLENDED_TEXELS)), owners)
+        one[:, ~add_margin(one, covered, margin + 2 * _BLOCK, owners)] = mean
     return image.swapaxes(0, 1)

@@ -34,8 +34,9 @@ Task = Callable[[Shader, Workers], Steps[Result]]
 _SMALL_TASK = 1 << 14  # points; smaller ones go to the workers whole, several at a time
 _MOST_PLACES = 40_000
 _REHEARSED_CORNERS = 600_000
-_TEXELS_PER_CELL, _CELLS_ACROSS = 2.0, 190
+_TEXELS_PER_CELL, _CELLS_ACROSS = 1.2, 190
 _PROBES = 60_000, 600_000
+_MOST_FINER = 500  # than its own probes, that a large object is cut among small ones
 _MOST_CHECKED = 200
 _SHARE_OF_WORK = 0.7  # of the surroundings
 
@@ -111,7 +112,7 @@ class Baker:
         size: tuple[int, int],
         images: int = 1,
         skips_buried: bool = False,
-    ) -> Steps[list[tuple[Painted, Painted]]]:
+    ) -> Steps[list[Painted]]:
         """Each target through its UV map. Between them they fill that many images of `size`."""
         area = size[0] * size[1]
         counts = [
@@ -171,10 +172,13 @@ class Baker:
             probes[n] = replace(probes[n], colors=colors)
         errors = np.zeros(len(targets))
         errors[used] = yield from self.each(
-            Shading.PHONG, tasks(lambda n: partial(first_error, probes[n])), 0.1
+            Shading.PHONG, tasks(lambda n: partial(first_error, probes[n], tolerance)), 0.1
         )
+        # Error falls as the square of the triangles' size, so roots share the budget out fairly.
+        errors = np.sqrt(errors)
         shares = budget * errors / (errors.sum() + 1e-30)
-        cutting = tasks(lambda n: partial(refined, probes[n], tolerance, int(shares[n])))
+        finest = np.minimum(area_each, np.maximum(np.median(area_each), area_each / _MOST_FINER))
+        cutting = tasks(lambda n: partial(refined, probes[n], tolerance, finest[n], int(shares[n])))
         found = dict(zip(used, (yield from self.each(Shading.PHONG, cutting, 0.5)), strict=True))
         ran_out = sum(errors[n] for n in used if found[n][1]) > 0.1 * errors.sum()
         return [found.get(n, (None,))[0] for n in range(len(targets))], bool(ran_out)

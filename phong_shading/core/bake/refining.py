@@ -13,7 +13,7 @@ import numpy as np
 from ..base.color import srgb_encode
 from ..base.indexing import chunks, expand_ranges, gather
 from ..base.sampling import GOLDEN_RATIO, fraction
-from ..base.vectors import Array, dot
+from ..base.vectors import Array, cross, dot, length
 from ..parallel.workers import Steps, Workers
 from ..scene.description import Instances
 from ..scene.refinement import Refinement
@@ -23,6 +23,7 @@ from .sampled_light import plain_colors
 
 _LEAST_PROBES = 4  # in a triangle that may still be cut
 _INSET = 1e-3  # of a corner's light: it may lie on another surface
+_GLARING = 6  # times the tolerance
 _GROWTH = 0.25  # in a round
 _POINTS_AT_ONCE = 1 << 13
 
@@ -38,12 +39,14 @@ class Probes:
         """Evenly, on the triangles that are large enough to be cut."""
         counts = (triangle_areas(instances) / area_each).astype(np.intp)
         counts[counts < _LEAST_PROBES] = 0
-        triangle, step = expand_ranges(np.zeros(len(counts), np.intp), counts)
-        reach, across = (
-            np.sqrt((step + 0.5) / counts[triangle]),
-            fraction((step + 0.5) / GOLDEN_RATIO),
-        )
-        return Probes(triangle, np.stack([reach * (1 - across), reach * across]).astype(np.float32))
+        return Probes(*_strewn(counts))
+
+
+def _strewn(counts: Array) -> tuple[Array, Array]:
+    """That many points on each triangle: whose each is, and its weights."""
+    triangle, step = expand_ranges(np.zeros(len(counts), np.intp), counts)
+    reach, across = np.sqrt((step + 0.5) / counts[triangle]), fraction((step + 0.5) / GOLDEN_RATIO)
+    return triangle, np.stack([reach * (1 - across), reach * across]).astype(np.float32)
 
 
 def _some_colors(shader: Shader, triangle: Array, weights: Array, part: slice) -> Array:
@@ -74,8 +77,24 @@ class _Cutter:
         self.holder, self.true = probes.triangle.copy(), probes.colors
         self.shares = np.vstack([1 - probes.weights.sum(0), probes.weights])
 
-    def errors(self, shader: Shader, workers: Workers) -> Steps[tuple[Array, Array]]:
-        """Each triangle's summed error, and its number of probes."""
+    def areas(self) -> Array:
+        a, b, c = self.corners[:, 2:5]
+        return length(cross(b - a, c - a)) / 2
+
+    def top_up(self, least_area: float, shader: Shader, workers: Workers) -> Steps[None]:
+        """Give more probes to new triangles that have run short: on a wide ground they are few."""
+        assert self.true is not None
+        counts = np.bincount(self.holder, minlength=len(self.source))
+        is_short = (counts < _LEAST_PROBES) & ~self.is_lit & (self.areas() > least_area)
+        holder, weights = _strewn(is_short * _LEAST_PROBES)
+        shares = np.vstack([1 - weights.sum(0), weights])
+        places = (gather(self.corners[:, :2], holder) * shares[:, None]).sum(0)
+        colors = yield from colors_at(self.source[holder], places, shader, workers)
+        self.holder, self.shares = np.append(self.holder, holder), np.hstack([self.shares, shares])
+        self.true = np.hstack([self.true, colors])
+
+    def errors(self, tolerance: float, shader: Shader, workers: Workers) -> Steps[Array]:
+        """For each triangle, its mean error times its area; 0 if it is right, or cannot be told."""
         assert self.true is not None
         counts = np.bincount(self.holder, minlength=len(self.source))
         new = np.flatnonzero(~self.is_lit & (counts >= _LEAST_PROBES))
@@ -89,7 +108,15 @@ class _Cutter:
         between = (gather(self.corners[:, 5:], self.holder) * self.shares[:, None]).sum(0)
         # Halfway between the error in the numbers and the error to the eye
         apart = np.abs(between - self.true) + np.abs(srgb_encode(between) - srgb_encode(self.true))
-        return np.bincount(self.holder, apart.max(0) / 2, len(counts)), counts
+        apart = apart.max(0) / 2
+        mean = np.bincount(self.holder, apart, len(counts)) / np.maximum(counts, 1)
+        # A small shadow on a large face hardly moves the mean.
+        stand_out = np.bincount(self.holder, apart > _GLARING * tolerance, len(counts))
+        return (
+            mean
+            * self.areas()
+            * (((mean > tolerance) | (stand_out > 1)) & (counts >= _LEAST_PROBES))
+        )
 
     def _edges(self, which: int) -> Array:
         """(3, triangles): edge i runs from corner i to the next."""
@@ -150,19 +177,24 @@ class _Cutter:
         return Refinement(corners, weights, vertex.astype(np.int32))
 
 
-def first_error(probes: Probes, shader: Shader, workers: Workers) -> Steps[float]:
-    return float((yield from _Cutter(shader, probes).errors(shader, workers))[0].sum())
+def first_error(probes: Probes, tolerance: float, shader: Shader, workers: Workers) -> Steps[float]:
+    return float((yield from _Cutter(shader, probes).errors(tolerance, shader, workers)).sum())
 
 
 def refined(
-    probes: Probes, tolerance: float, budget: int, shader: Shader, workers: Workers
+    probes: Probes,
+    tolerance: float,
+    least_area: float,
+    budget: int,
+    shader: Shader,
+    workers: Workers,
 ) -> Steps[tuple[Refinement | None, bool]]:
     """With at most `budget` more triangles; None if it needs none. And whether they ran out."""
     cutter = _Cutter(shader, probes)
     before = len(cutter.source)
     while True:
-        errors, counts = yield from cutter.errors(shader, workers)
-        wrong = np.flatnonzero((counts >= _LEAST_PROBES) & (errors > tolerance * counts))
+        errors = yield from cutter.errors(tolerance, shader, workers)
+        wrong = np.flatnonzero(errors)
         wrong = wrong[np.argsort(-errors[wrong], kind="stable")]
         chosen = wrong[: max(4, int(_GROWTH * (len(cutter.source) - before + len(wrong))))]
         room = budget - (len(cutter.source) - before)
@@ -171,3 +203,4 @@ def refined(
         if not len(chosen):
             return cutter.refinement() if len(cutter.source) > before else None, bool(len(wrong))
         cutter.cut(is_cut)
+        yield from cutter.top_up(_LEAST_PROBES * least_area, shader, workers)

@@ -12,9 +12,8 @@ from ..scene.pool import Triangles
 from ..shading.shader import Shader
 from ..surface.material_table import Technique
 from ..surface.points import Surface
+from .atlas import BLENDED_TEXELS
 from .texels import Painted, Texels, painted
-
-_BLENDED_TEXELS = 1.5  # how far bilinear filtering reaches
 
 
 def paint_texels(
@@ -24,20 +23,13 @@ def paint_texels(
     band: tuple[int, int],
     shader: Shader,
     workers: Workers,
-) -> Steps[tuple[Painted, Painted]]:
-    """The texels in the open, and those that are well inside another object.
+) -> Steps[Painted]:
+    """The colour, and then how many texels deep each lies inside another object.
 
-    Those just inside are in neither, and are left for the margin to fill: their black would show
-    round the object's foot. With no `texel_width`, all count as in the open.
+    With no `texel_width` that is not looked into, and is 0.
     """
     paint = partial(_paint, shader, texel_width)
-    found = yield from painted(shader.pool.meshes[0], uv_map, size, paint, workers, band)
-    depth = found.colors[3]
-    first, second = (
-        Painted(found.texel[kept], found.colors[:3, kept])
-        for kept in (depth == 0, depth > _BLENDED_TEXELS)
-    )
-    return first, second
+    return painted(shader.pool.meshes[0], uv_map, size, paint, workers, band)
 
 
 def surfaces(shader: Shader, texels: Texels) -> Iterator[tuple[Technique, Array | slice, Surface]]:
@@ -57,7 +49,7 @@ def _paint(shader: Shader, texel_width: float, texels: Texels) -> Array:
             is_dark = (light.diffuse.max(0) <= 0) | (light.shadow[0] < 1)
             dark = np.flatnonzero(np.broadcast_to(is_dark, len(x)))
             starts = shader.ray_starts(surface, shader.facts(surface).normal, x, y)[dark]
-            depth = _burial(shader, starts.start, starts.normal, 3 * _BLENDED_TEXELS * texel_width)
+            depth = _burial(shader, starts.start, starts.normal, 2 * BLENDED_TEXELS * texel_width)
             colors[3, np.arange(len(texels.owner))[where][dark]] = depth / texel_width
     return colors
 

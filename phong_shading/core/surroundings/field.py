@@ -81,6 +81,7 @@ class Field:
     cells: Cells | None = None
     neighbours: Array | None = None  # (8, places)
     sights: Array | None = None  # (12, places)
+    gradients: Array | None = None  # (2, 3, places): of the ratio and the rest, as shares of them
 
     def at(self, askers: Askers, are_sites: bool) -> Sight:
         values = np.empty((12, len(askers)), np.float32)
@@ -97,9 +98,11 @@ class Field:
 
     def _between(self, lobes: Lobes, place: Array) -> Array:
         assert self.cells is not None and self.neighbours is not None and self.sights is not None
+        assert self.gradients is not None
         places = self.cells.places
         scale = 1 / np.square(places.size * np.float32(_REACH))
         total, weights = np.zeros((12, len(place)), np.float32), np.zeros(len(place), np.float32)
+        middle = np.zeros((3, len(place)), np.float32)
         for other in (place, *gather(self.neighbours, place)):
             away, sight = (
                 gather(places.lobes.start, other) - lobes.start,
@@ -111,7 +114,12 @@ class Field:
             sight *= weight
             total += sight
             weights += weight
-        return total / weights
+            middle += away * weight
+        total /= weights
+        # The places lie unevenly, so their mean is the light a little way off.
+        for rows, gradient in zip((_RATIO, _REST), gather(self.gradients, place), strict=True):
+            total[rows] *= (1 - dot(gradient, middle) / weights).clip(0.7, 1.3)
+        return total
 
 
 def _look(looker: Looker, places: Askers, count: int, turn: int, part: slice) -> Array:
@@ -156,7 +164,21 @@ def solve_field(
         raw[..., noisy] = old + (more - old) * share
         raw[:, VARIANCE, noisy] = old[:, VARIANCE] * (1 - share) ** 2 + more[:, VARIANCE] * share**2
         values = smoothed()
-    return Field(looker, cells, neighbours, _sight(values, places.lobes.normal))
+    sights = _sight(values, places.lobes.normal)
+    gradients = [
+        _gradient(brightness(sights[rows]), places.lobes, neighbours) for rows in (_RATIO, _REST)
+    ]
+    return Field(looker, cells, neighbours, sights, np.stack(gradients))
+
+
+def _gradient(level: Array, lobes: Lobes, neighbours: Array) -> Array:
+    """(3, n), by least squares, as if the neighbours lay evenly round each place."""
+    total, spread = np.zeros_like(lobes.start), np.full(len(level), TINY, np.float32)
+    for other in neighbours:
+        away = gather(lobes.start, other) - lobes.start
+        total += away * ((level[other] - level) / (np.abs(level[other]) + np.abs(level) + TINY) * 2)
+        spread += dot(away, away) / 2
+    return total / spread
 
 
 def _level(values: Array, offered: Array) -> Array:
