@@ -185,6 +185,7 @@ class Tracer:
 
         def for_lamp(link: str) -> Tracer:
             chosen = pool.per_instance(lambda b: is_wanted(b) and link not in b.shadowless_for)
+            chosen &= pool.any_slot(~material_table.is_absent)
             parts = casting.hierarchies(pool, chosen, material_table.is_opaque, origin)
             return Tracer(
                 origin,

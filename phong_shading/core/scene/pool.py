@@ -118,6 +118,11 @@ class Pool(MeshTables):
         """A value of each material for each slot in turn, and each instance's first slot."""
         return of_material[self._slot_material], self._first_slot
 
+    def any_slot(self, of_material: Array) -> Array:
+        """For each instance, whether that holds of any of its materials."""
+        running = starts_of(of_material[self._slot_material])
+        return running[self._last_slot + 1] > running[self._first_slot]
+
     def material_of(self, instance: Array, face: Array) -> Array:
         """As in Blender, a slot number past the last means the last."""
         first = self._first_slot[instance]

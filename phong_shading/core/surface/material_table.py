@@ -84,6 +84,7 @@ class MaterialTable:
         self._table = np.vstack([encoded, np.array([m.shininess for m in materials], np.float32)])
         self._alpha = np.array([m.alpha for m in materials], np.float32)
         self.is_opaque = np.array([m.is_opaque for m in materials], bool)
+        self.is_absent = np.array([m.alpha <= 0 and m.maps.hue is None for m in materials], bool)
         self.is_tinted = any(m.maps.hue is not None for m in materials)
         self.culls_back_faces = np.array([m.culls_back_faces for m in materials], bool)
 

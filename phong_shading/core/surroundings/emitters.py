@@ -128,11 +128,8 @@ class Emitters:
         """`shader` has the materials as diffuse rays meet them."""
         pool = shader.pool
         glows = np.array([max(m.emission) > 0 for m in shader.material_table.materials], bool)
-        by_slot, first_slot = pool.by_slot(glows)
-        ends = first_slot + pool.per_instance(lambda batch: len(batch.materials), np.intp)
-        running = np.append(0, np.cumsum(by_slot))
         is_met = pool.per_instance(lambda batch: Ray.DIFFUSE not in batch.hidden_from)
-        soup = Soup(pool, np.flatnonzero((running[ends] > running[first_slot]) & is_met))
+        soup = Soup(pool, np.flatnonzero(pool.any_slot(glows) & is_met))
         if not soup.triangle_count:
             return None
         triangles = soup.triangles(np.arange(soup.triangle_count))[0]

@@ -19,7 +19,7 @@ from .gathering import LEANING, REST, VARIANCE, SentBack, gather_light, ratio_of
 from .stage import Stage
 
 _FIRST_RAYS, _FIRST_TOTAL = (32, 1024), 80_000
-_MORE_RAYS, _MORE_TOTAL = (3, 12), 2_500_000  # for the places that are still noisy
+_MORE_RAYS, _MORE_PER_PLACE, _MORE_TOTAL = (3, 12), 50, (600_000, 2_000_000)  # where it is noisy
 _WANTED_ERROR = 0.028
 _RAYS_AT_ONCE = 1 << 15
 _SMOOTHINGS = 0, 3000, 12_000  # the places that each round needs, or it would blur them
@@ -150,11 +150,17 @@ def solve_field(
         """Each layer by itself, so that the noise of bounces blurs no shadow."""
         return np.stack([_smoothed(one, offered, neighbours, places.lobes, rounds) for one in raw])
 
+    # A blurred reflection's rays cost more, as what they meet is shaded.
+    spare = (
+        np.clip(_MORE_PER_PLACE * len(cells), *_MORE_TOTAL)
+        * quality
+        / (1 if places.lobes.view is None else 3)
+    )
     values = smoothed()
     for turn, times in enumerate(_MORE_RAYS, 1):
         level = brightness(np.abs(_level(values.sum(0), offered)))
         error = np.sqrt(values[:, VARIANCE].sum(0)) / (level + 0.3 * level.mean() + TINY)
-        noisy = np.argsort(-error, kind="stable")[: int(_MORE_TOTAL * quality) // (first * times)]
+        noisy = np.argsort(-error, kind="stable")[: int(spare) // (first * times)]
         noisy = np.sort(noisy[error[noisy] > _WANTED_ERROR / quality**0.5])
         if not len(noisy):
             break
