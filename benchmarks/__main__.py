@@ -83,6 +83,31 @@ def shadows(options: Namespace) -> Rows:
         ]
 
 
+def nodes(options: Namespace) -> Rows:
+    yield ["One sample", "Time", "Against", "Time", "Ratio"]
+    for label, case, other_label, other in (
+        ("Noise → Color Ramp → Bump, full frame", Case("bumpy"), "Cycles", Case("bumpy", "cycles")),
+        (
+            "200 stacked Mix nodes, 64²",
+            Case("stacked_mixes"),
+            "200 separate",
+            Case("separate_mixes"),
+        ),
+    ):
+        one, two = measure([case, other], options.repeats)
+        times = (f"{m.seconds:.3f} s" for m in (one, two))
+        yield [label, next(times), other_label, next(times), f"{one.seconds / two.seconds:.2f}"]
+
+
+def surroundings(options: Namespace) -> Rows:
+    from . import accuracy  # the only table that needs Blender in this process
+
+    yield ["Two bounces", "Error", "Ours", "Cycles' samples", "Cycles", "Cycles takes"]
+    yield from accuracy.vertex_bakes()
+    yield from accuracy.lightmap()
+    yield from accuracy.renders()
+
+
 def scaling(options: Namespace) -> Rows:
     yield ["Growth", "Time", "Ratio", "Memory"]
     blended = replace(PROPS, layer_alpha=0.3)
@@ -129,7 +154,10 @@ def viewport(options: Namespace) -> Rows:
         yield [f"*{scene}*", f"{solid:.2f} s", f"{ours:.2f} s", f"{ours / solid:.2f}"]
 
 
-TABLES = {table.__name__: table for table in (engines, features, shadows, scaling, bakes, viewport)}
+TABLES = {
+    table.__name__: table
+    for table in (engines, features, shadows, nodes, surroundings, scaling, bakes, viewport)
+}
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from phong_shading.cli.staging import add_object
 from phong_shading.extract import compat
-from tests.support.blender import clear_scene
+from tests.support.blender import Tree, clear_scene
 
 
 def _stage() -> None:
@@ -128,6 +128,40 @@ def showcase() -> None:
         shader = bpy.context.object.active_material.node_tree.nodes["Principled BSDF"]
         shader.inputs["Transmission Weight"].default_value = 1
         shader.inputs["Roughness"].default_value = 0
+
+
+def bumpy() -> None:
+    """*props*, with the floor filling the frame, all in one procedural material."""
+    props()
+    bpy.context.scene.camera.rotation_euler.x = radians(62)
+    for material in bpy.data.materials:
+        tree = Tree(material)
+        noise = tree.node("TexNoise", {0: tree.node("TexCoord").outputs["Object"]})
+        ramp = tree.node("ValToRGB", {0: noise})
+        tree.principled({"Base Color": ramp, "Normal": tree.node("Bump", {"Height": ramp})})
+
+
+def _mixes(are_stacked: bool) -> None:
+    """Each reads the one before; or each reads the pattern, and pairs are then added up."""
+    props()
+    bpy.context.scene.render.resolution_x = bpy.context.scene.render.resolution_y = 64
+    tree = Tree(bpy.context.object.active_material)
+    pattern = tree.node("TexGradient")
+    values = [pattern]
+    for number in range(200 if are_stacked else 100):
+        source = values[-1] if are_stacked else pattern
+        values.append(tree.node("MixRGB", {0: pattern, 1: source, 2: (number / 200, 0, 0, 1)}))
+    while not are_stacked and len(values) > 1:
+        values.append(tree.node("MixRGB", {0: pattern, 1: values.pop(0), 2: values.pop(0)}))
+    tree.principled({"Base Color": values[-1]})
+
+
+def stacked_mixes() -> None:
+    _mixes(True)
+
+
+def separate_mixes() -> None:
+    _mixes(False)
 
 
 def from_file(path: str) -> None:

@@ -6,7 +6,16 @@ import bpy
 import numpy as np
 
 from phong_shading.cli.staging import set_backdrop
-from tests.support.blender import assign, camera, clear_scene, image, lamp, material, primitive
+from tests.support.blender import (
+    Tree,
+    assign,
+    camera,
+    clear_scene,
+    image,
+    lamp,
+    material,
+    primitive,
+)
 
 ROW, COLUMN = np.mgrid[:32, :32]
 
@@ -184,4 +193,59 @@ def crypt(width: int, height: int):
     ):
         lamp("POINT", place, color=color, energy=power, shadow_soft_size=0.2)
     camera((9.5, -11, 7.6), (-0.2, 0, 0.8), lens=47)
+    return scene
+
+
+def courtyard(width: int, height: int):
+    """Made of nodes, and lit mostly by its sky and by a glowing bar."""
+    scene = stage((0, 0, 0), width, height, ambient=(0.05, 0.05, 0.05))
+    scene.world = bpy.data.worlds.new("Dusk")
+    sky = Tree(scene.world)
+    height_of = sky.node("SeparateXYZ", {0: sky.node("TexCoord")}).outputs[2]
+    dusk = sky.node("MixRGB", {0: height_of, 1: (1, 0.62, 0.4, 1), 2: (0.2, 0.38, 0.9, 1)})
+    sky.show(sky.node("Background", {0: dusk, 1: 0.8}))
+    tiles = Tree()
+    bond = {
+        0: tiles.node("TexCoord").outputs["Object"],
+        1: (0.6, 0.55, 0.5, 1),
+        2: (0.4, 0.38, 0.36, 1),
+    }
+    bricks = tiles.node(
+        "TexBrick", bond | {"Scale": 0.6, "Mortar": (0.15, 0.14, 0.13, 1), "Mortar Size": 0.008}
+    )
+    primitive("plane", tiles.principled({"Base Color": bricks, "Roughness": 0.3}), size=40)
+    for place, size, color in (
+        ((0, 2.6, 1.4), (7, 0.3, 2.8), (0.8, 0.75, 0.65, 1)),
+        ((-3.35, 1, 1.4), (0.3, 3.5, 2.8), (0.75, 0.15, 0.08, 1)),
+        ((-1.4, 1.6, 2.9), (4.2, 2.4, 0.2), (0.8, 0.75, 0.65, 1)),
+    ):
+        primitive(
+            "cube", Tree().principled({"Base Color": color}), size=1, location=place
+        ).scale = size
+    glow = Tree()
+    neon = glow.show(glow.node("Emission", {0: (0.15, 1, 0.8, 1), 1: 14}))
+    primitive("cube", neon, size=1, location=(-1.5, 2.2, 2.2)).scale = (2.2, 0.08, 0.08)
+    marble = Tree()
+    veins = marble.node("TexWave", {"Scale": 1.2, "Distortion": 9, "Detail": 3})
+    stone = marble.node("MixRGB", {0: veins, 1: (0.1, 0.2, 0.5, 1), 2: (0.85, 0.85, 0.8, 1)})
+    for x, y, surface in (
+        (-1.7, 0.7, marble.principled({"Base Color": stone, "Roughness": 0.25})),
+        (
+            0.1,
+            -0.2,
+            Tree().principled({"Base Color": (1, 0.75, 0.3, 1), "Metallic": 1, "Roughness": 0}),
+        ),
+        (
+            1.9,
+            -0.6,
+            Tree().principled(
+                {"Base Color": (1, 1, 1, 1), "Transmission Weight": 1, "Roughness": 0}
+            ),
+        ),
+    ):
+        primitive(
+            "uv_sphere", surface, True, radius=0.7, location=(x, y, 0.7), segments=64, ring_count=32
+        )
+    blender.lamp("SUN", (6, -2, 3), (0, 0, 0), energy=1.3, color=(1, 0.8, 0.6), angle=0.03)
+    blender.camera((2.2, -6.8, 1.9), (-0.3, 0.6, 1.15), lens=40)
     return scene

@@ -62,9 +62,27 @@ def looks() -> None:
         elif scene.phong.color_space == "DISPLAY":
             scene.phong.ambient = (0.08, 0.1, 0.15)
         panels[label] = shot().repeat(shrink, 0).repeat(shrink, 1)
-    assign(dioramas.island(560, 420).phong, use_shadows=True, use_ao=True, samples="16")
-    items = [*panels.items(), ("Textbook, shadows and occlusion", shot())]
+    items = list(panels.items())
     save("looks", np.vstack([row(dict(items[3:])), row(dict(items[:3]))]))
+
+
+def surroundings() -> None:
+    scene = dioramas.courtyard(760, 500)
+    scene.phong.use_shadows = True
+    textbook = shot()
+    bpy.ops.phong.apply_look(look="MATCH_SCENE")
+    save("surroundings", row({"Textbook, with shadows": textbook, "Match Scene": shot()}))
+    scene, panels = dioramas.courtyard(420, 300), {}
+    assign(scene.phong, use_shadows=True)
+    for label, change in (
+        ("World light", {"use_world_light": True}),
+        ("and emissive light", {"use_emissive_light": True}),
+        ("and 3 bounces", {"bounces": 3}),
+        ("and reflections", {"use_reflections": True}),
+    ):
+        assign(scene.phong, **change)
+        panels[label] = shot()
+    save("surrounding-terms", row(panels))
 
 
 def flat_colors(**colors: tuple) -> None:
@@ -137,7 +155,7 @@ def bakes() -> None:
         dioramas.crypt(760, 570)
         bpy.ops.object.select_all(action="SELECT")
         if is_finer:
-            bpy.ops.phong.subdivide_copy(edge_length=0.25)
+            bpy.ops.phong.subdivide_copy()
         bpy.ops.phong.bake_vertex_colors(content=content)
         bpy.ops.phong.use_baked_materials()
         bpy.data.batch_remove(list(bpy.data.lights))
@@ -148,7 +166,7 @@ def bakes() -> None:
 def main() -> None:
     phong_shading.register()
     cli.main(["demo", "-o", str(IMAGES / "shadings.png")])
-    for draw in (comparisons, looks, lamps, materials, fogs_and_filters, bakes):
+    for draw in (comparisons, looks, surroundings, lamps, materials, fogs_and_filters, bakes):
         draw()
     if "BLENDER" in os.environ:
         code, console = in_window(Path(__file__).with_name("screenshots.py"), (1500, 1000))

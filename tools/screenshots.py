@@ -67,11 +67,11 @@ def at_rest():
 def steps():
     open_panels(
         "model",
-        "retro",
         "outlines",
         "material_preview",
         "material_toon",
-        "bake_attribute",
+        "bake_lightmaps",
+        "bake_subdivision",
         "bake_export",
     )
     dioramas.island(1120, 920)
@@ -127,10 +127,7 @@ def steps():
         view_camera_offset=(0.07, 0),
     )
     bpy.ops.object.select_all(action="SELECT")
-    bpy.ops.phong.subdivide_copy(edge_length=0.3)
-    bpy.context.scene.phong.bake.content = "LIGHT"
-    bpy.ops.phong.bake_vertex_colors()
-    bpy.ops.phong.show_baked()
+    bpy.ops.phong.bake_lightmaps()
     blender.select()
     yield 1
     save("bake-panel", window.screen(window.area()))

@@ -91,7 +91,7 @@ def _render_file(options: Namespace, output: Path, terminal: Terminal) -> None:
     _assign(scene.render, film_transparent=options.transparent)
     scene.frame_set(frames[0])
     brings_its_own = is_imported and bool(bpy.data.cameras or bpy.data.lights)
-    staging.complete(context, True, is_imported)
+    _complete(True, is_imported, terminal)
     if brings_its_own:
         notices = Notices()
         for may_drop_camera in (options.camera is None, False):
@@ -104,12 +104,20 @@ def _render_file(options: Namespace, output: Path, terminal: Terminal) -> None:
     _render({n: parts.part_path(path, *options.part) for n, path in outputs.items()}, terminal)
 
 
+def _complete(needs_camera: bool, is_imported: bool, terminal: Terminal) -> None:
+    if staging.complete(context, needs_camera, is_imported):
+        terminal.say(
+            "warning: The scene has no lamps, and is given three suns in the place of its world or "
+            "glowing surfaces: add --look match-scene"
+        )
+
+
 def _bake_file(options: Namespace, output: Path, terminal: Terminal) -> None:
     sources, is_imported = _open(options, terminal)
     _check_outputs([output], sources, options)
     if options.frame is not None:
         context.scene.frame_set(options.frame)
-    staging.complete(context, bool(options.specular), is_imported)
+    _complete(bool(options.specular), is_imported, terminal)
     _select(options.objects)
     if options.target:
         operators.phong.apply_target(target=_constant(options.target))

@@ -13,10 +13,11 @@ from ..addon.rendering.pictures import render_passes
 from ..core.base.errors import PhongError
 from ..core.base.vectors import Array
 from ..core.render.film import Pass
-from ..core.scene.description import BLACK, WHITE, Material, Settings, Shading
+from ..core.scene.description import BLACK, WHITE, Material, Ray, Settings, Shading
 from ..core.scene.pool import Pool
 from ..extract import compat
 from ..extract.cameras import picture_size
+from ..extract.diagnosis import MATCH_SCENE_CURE, check_lighting
 from ..extract.notices import Notices, listed
 from ..extract.scene import SceneReader
 
@@ -90,18 +91,28 @@ def drop_what_fails(context: Any, may_drop_camera: bool, notices: Notices) -> No
             obj.hide_render = True
 
 
-def complete(context: Any, needs_camera: bool, is_imported: bool) -> None:
-    """Add what is missing. An imported file's fog and occlusion are scaled to its size."""
+def complete(context: Any, needs_camera: bool, is_imported: bool) -> bool:
+    """Add what is missing. An imported file's fog and occlusion are scaled to its size.
+
+    Returns whether suns were added to a scene that its surroundings would have lit.
+    """
     scene = context.scene
     read = with_render_depsgraph(context, SceneReader().read)
     boxes = Pool([batch for batch in read.instances if batch.is_visible]).instance_boxes
+    notices = Notices()
     points = boxes.transpose(1, 0, 2).reshape(3, -1) if boxes.size else np.array([[-1.0, 1.0]] * 3)
     centre = (points.min(1) + points.max(1)) / 2
     radius = float(np.linalg.norm(points.T - centre, axis=1).max()) or 1.0
     if needs_camera and scene.camera is None:
         scene.camera = _framing_camera(points, centre, radius, picture_size(scene.render))
     context.view_layer.update()
-    if not read.lamps:
+    glows = any(max(m.emission) > 0 for batch in read.instances for m in batch.materials)
+    is_lit = (glows and read.settings.use_emissive_light) or (
+        Ray.DIFFUSE in read.world and not is_imported
+    )
+    if not (read.lamps or is_lit):
+        if not is_imported:
+            check_lighting(read, scene, context.view_layer, notices)
         view = scene.camera.matrix_world if scene.camera else _THREE_QUARTER_VIEW.to_matrix()
         _add_rig(scene, view.to_quaternion())
     if is_imported:
@@ -112,6 +123,7 @@ def complete(context: Any, needs_camera: bool, is_imported: bool) -> None:
                 distance - radius / 2,
                 distance + 2 * radius,
             )
+    return any(notice.cure == MATCH_SCENE_CURE for notice, _ in notices.items())
 
 
 def _framing_camera(points: Array, centre: Array, radius: float, size: tuple[int, int]) -> Any:

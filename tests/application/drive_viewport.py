@@ -13,7 +13,7 @@ from phong_shading.cli.staging import add_object
 from phong_shading.core.parallel import crew
 from phong_shading.viewport import shaders
 from phong_shading.viewport.gpu_renderer import GpuRenderer
-from support import blender, window
+from support import blender, level, rooms, window
 from support.blender import assign, encoded, primitive
 from support.window import press, sessions, shows, until
 
@@ -216,9 +216,8 @@ def baking_is_one_undo_step_and_can_be_cancelled():
     yield from press("F7")
     yield from until(lambda: not window.is_busy(), "the bake")
     objects()["Point"].data.energy *= 4
-    bpy.ops.phong.show_baked()
     yield from shows(encoded(COLOR / 2), "the baked colours, unlit")
-    bpy.ops.phong.show_baked()
+    bpy.ops.phong.show_baked("INVOKE_DEFAULT")
     objects()["Point"].data.energy /= 4
     assert window.space().shading.type == "RENDERED"
 
@@ -235,6 +234,29 @@ def f12_stops_on_escape():
     yield from until(lambda: not bpy.app.is_job_running("RENDER"), "the render to stop")
     phong().use_ao = False
     window.space().shading.type = "RENDERED"
+
+
+def lightmaps_and_instances_are_shown_after_a_bake():
+    card = primitive("plane", blender.material(diffuse=COLOR), location=(0, 0, 0.1), size=0.01)
+    placed = assign(level.placed(level.kit_of(card), "Placed", (0, 0, 0)), scale=(20, 20, 1))
+    for bake in (bpy.ops.phong.bake_vertex_colors, bpy.ops.phong.bake_lightmaps):
+        blender.select(placed)
+        bake(scale=0.5)
+        yield from shows(encoded(COLOR / 1.9**2), "the instance's own bake")
+        bpy.ops.phong.show_baked("INVOKE_DEFAULT")
+    bpy.data.batch_remove([placed, card])
+
+
+def patterns_and_the_surroundings_appear_at_rest():
+    tree = blender.Tree()
+    checker = tree.node("TexChecker", {1: (0, 0, 0, 1), 2: (*COLOR, 1), "Scale": 1.5})
+    card = primitive("plane", tree.show(tree.node("BsdfDiffuse", {0: checker})), location=(0, 0, 3))
+    before = bpy.context.scene.world
+    rooms.world((0.5, 0.5, 0.5))
+    phong().use_world_light = True
+    yield from shows(encoded(COLOR / 2), "the pattern under the sky")
+    phong().use_world_light, bpy.context.scene.world = False, before
+    objects().remove(card)
 
 
 def workers():
@@ -325,6 +347,8 @@ def steps(folder):
         shadows_appear_at_rest_and_give_way(),
         probing_by_clicking(),
         baking_is_one_undo_step_and_can_be_cancelled(),
+        lightmaps_and_instances_are_shown_after_a_bake(),
+        patterns_and_the_surroundings_appear_at_rest(),
         leaving_frees_everything(),
         numpy_serves_where_shaders_cannot_be_built(),
         loading_another_file(folder),

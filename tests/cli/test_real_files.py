@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from phong_shading import cli
-from support import blender, processes
+from support import blender, processes, rooms
 from support.blender import Tree, assign, primitive
 
 SQUARE = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nvt 0 0\nvt 1 0\nvt 1 1\nvt 0 1\n"
@@ -155,3 +155,16 @@ def test_a_models_useless_camera_and_lamp_give_way_to_ours(scene, tmp_path, caps
     picture, said = rendered(tmp_path / "a.fbx", "--transparent"), capsys.readouterr().err
     assert picture[0, 0, 3] == 0 and blender.centre(picture)[0] > 0.2
     assert "Camera 'Camera' shows nothing" in said and "Lamp 'Point' leaves the model dark" in said
+
+
+def test_a_file_lit_by_its_world_gets_no_suns_with_match_scene(scene, tmp_path, capsys):
+    rooms.world((0.5, 0.5, 0.5))
+    primitive("plane", rooms.matte((0.5, 0.5, 0.5)))
+    blender.top_camera()
+    arguments = ["render", str(saved(tmp_path / "a.blend")), "-o", str(tmp_path / "a.exr")]
+    assert cli.main(arguments) == 0
+    assert "add --look match-scene" in capsys.readouterr().err
+    assert cli.main([*arguments, "--look", "match-scene"]) == 0
+    assert blender.centre(blender.read_picture(tmp_path / "a.exr"))[0] == pytest.approx(
+        0.25, abs=1e-3
+    )

@@ -5,8 +5,8 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from support import blender
-from support.blender import Tree, assign, primitive
+from . import blender
+from .blender import Tree, assign, primitive
 
 KINDS = ("sky", "panel", "spot")
 # Each wall's place, turn and colour. The sky's room has no ceiling.

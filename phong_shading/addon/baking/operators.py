@@ -58,12 +58,8 @@ class _Bake:
         self.report({"INFO"}, job.commit(context))
         note_workers(workers, job.notices)
         reports.warn(self, job.notices, "bake")
-        if (
-            isinstance(job, VertexJob | LightmapJob)
-            and not bpy.app.background
-            and (view := showing.view_in(context))
-        ):
-            showing.show(context, view, True)
+        if isinstance(job, VertexJob | LightmapJob):
+            showing.show_after_bake(context)
         return {"FINISHED"}
 
     @reports_failure

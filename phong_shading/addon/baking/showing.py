@@ -40,6 +40,7 @@ class _Drawing:
 
 
 _views_before: dict[int, dict[str, Any]] = {}
+_shown_unasked: set[int] = set()
 _drawings: list[_Drawing] = []
 _handlers: list[Any] = []
 
@@ -53,8 +54,21 @@ def view_in(context: Any) -> Any:
     return next((area.spaces.active for area in areas if area and area.type == "VIEW_3D"), None)
 
 
+def show_after_bake(context: Any) -> None:
+    if (view := view_in(context)) is not None:
+        show(context, view, True)
+        _shown_unasked.add(view.as_pointer())
+
+
+def toggle(context: Any, view: Any, is_by_script: bool) -> None:
+    """A script that bakes and then asks to see the bake means to turn it on."""
+    is_first_asking = is_by_script and view.as_pointer() in _shown_unasked
+    show(context, view, is_first_asking or not shows_baked(view.shading))
+
+
 def show(context: Any, view: Any, is_on: bool) -> None:
     shading, key = view.shading, view.as_pointer()
+    _shown_unasked.discard(key)
     values: dict[str, Any] = _UNLIT_VIEW
     if not is_on:
         values = _views_before.pop(key, _USUAL_VIEW)
@@ -65,8 +79,9 @@ def show(context: Any, view: Any, is_on: bool) -> None:
     for name, value in values.items():
         setattr(shading, name, value)
     _drawings.clear()
-    objects = [obj for obj in context.visible_objects if records.has_record(obj)]
-    if is_on and objects and not bpy.app.background:
+    if not is_on or bpy.app.background:
+        return
+    if objects := [obj for obj in context.visible_objects if records.has_record(obj)]:
         for obj, meshes in read_results(context, objects, Notices(), is_strict=False).items():
             _drawings.extend(_drawings_of(obj, meshes))
 

@@ -30,12 +30,15 @@ class PHONG_OT_show_baked(bpy.types.Operator):
     bl_idname = "phong.show_baked"
     bl_label = "Show Baked Colors"
 
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        return self.execute(context)
+
     @reports_failure
     def execute(self, context: Any) -> set[str]:
         view = showing.view_in(context)
         if view is None:
             raise PhongError("There is no 3D viewport: open one, or use Use Baked Materials")
-        showing.show(context, view, not showing.shows_baked(view.shading))
+        showing.toggle(context, view, not self.options.is_invoke)
         return {"FINISHED"}
 
 
