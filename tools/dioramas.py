@@ -246,6 +246,6 @@ def courtyard(width: int, height: int):
         primitive(
             "uv_sphere", surface, True, radius=0.7, location=(x, y, 0.7), segments=64, ring_count=32
         )
-    blender.lamp("SUN", (6, -2, 3), (0, 0, 0), energy=1.3, color=(1, 0.8, 0.6), angle=0.03)
-    blender.camera((2.2, -6.8, 1.9), (-0.3, 0.6, 1.15), lens=40)
+    lamp("SUN", (6, -2, 3), (0, 0, 0), energy=1.3, color=(1, 0.8, 0.6), angle=0.03)
+    camera((2.2, -6.8, 1.9), (-0.3, 0.6, 1.15), lens=40)
     return scene

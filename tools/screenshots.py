@@ -55,7 +55,7 @@ def tab(name: str, obj: str):
     blender.select(bpy.data.objects[obj])
     yield 0.3
     window.area("PROPERTIES").spaces.active.context = name
-    yield 1.5
+    yield 4 if name == "MATERIAL" else 1.5
 
 
 def at_rest():
@@ -127,7 +127,7 @@ def steps():
         view_camera_offset=(0.07, 0),
     )
     bpy.ops.object.select_all(action="SELECT")
-    bpy.ops.phong.bake_lightmaps()
+    bpy.ops.phong.bake_lightmaps(lightmap_size=400)
     blender.select()
     yield 1
     save("bake-panel", window.screen(window.area()))

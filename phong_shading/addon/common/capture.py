@@ -15,7 +15,7 @@ import bpy
 from ...core.base.errors import PhongError
 from ...core.scene.description import Scene
 from ...extract.cameras import picture_size, read_camera
-from ...extract.notices import Notices
+from ...extract.notices import STANDS_FOR, Notices
 from ...extract.scene import SceneReader
 from .restoring import temporarily, unkeyed_values_kept
 
@@ -81,6 +81,7 @@ def _stage(scene: Any, extra_objects: tuple[Any, ...], undo: ExitStack) -> Any:
     if scene.rigidbody_world is None:
         stage = scene.copy()
         undo.callback(bpy.data.scenes.remove, stage)
+        stage[STANDS_FOR] = scene.name
     undo.enter_context(temporarily(stage.render, **_TINY_RENDER))
     if stage.camera is None:
         lens = bpy.data.cameras.new("Phong Stand-in")

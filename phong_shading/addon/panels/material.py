@@ -37,9 +37,11 @@ class PHONG_PT_material(_MaterialPanel, bpy.types.Panel):
         own = context.material.phong
         warnings = node_warnings(context.material).items()
         draw_warnings(self.layout, context, dict(warnings), selects=False)
-        props(self.column(), own, "use_custom", "diffuse")
+        self.layout.prop(own, "use_custom")
+        self.column().prop(own, "diffuse")
         lit = self.column(not own.use_unlit)
-        props(lit, own, "use_ambient_from_diffuse", "ambient", "specular", "shininess")
+        lit.prop(own, "use_ambient_from_diffuse", text="As Ambient")
+        props(lit, own, "ambient", "specular", "shininess")
         props(self.column(), own, "emission", "alpha")
 
 

@@ -39,7 +39,14 @@ class PHONG_PT_shading(_RenderPanel, bpy.types.Panel):
             draw_text(box, context, "The view transform or dither alters the colors", "INFO")
             box.operator("phong.use_standard_view")
         self.layout.row().prop(own, "shading", expand=True)
-        props(self.column(), own, "specular_model", "ambient", "samples", "use_toon")
+        column = self.column()
+        for name, text in (
+            ("specular_model", "Specular"),
+            ("ambient", "Ambient"),
+            ("samples", "Samples"),
+            ("use_toon", "All Toon"),
+        ):
+            column.prop(own, name, text=text)
 
 
 class PHONG_PT_model(_RenderPanel, bpy.types.Panel):
@@ -49,7 +56,8 @@ class PHONG_PT_model(_RenderPanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         own = context.scene.phong
-        props(self.column(), own, "color_space", "normals", "flat_source", "area_samples")
+        props(self.column(), own, "color_space", "normals", "flat_source")
+        self.column().prop(own, "area_samples", text="Area Grid")
         switches = "use_local_viewer", "use_two_sided", "use_perspective_correction", "use_clamp"
         column = self.layout.column()
         column.use_property_split = False  # the labels need the whole width
@@ -63,8 +71,9 @@ class PHONG_PT_retro(_RenderPanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         own = context.scene.phong
-        props(self.column(), own, "texture_filter", "use_vertex_snap", "color_depth")
-        self.column(own.color_depth != "FULL").prop(own, "use_dither")
+        self.column().prop(own, "texture_filter", text="Filter")
+        props(self.column(), own, "use_vertex_snap", "color_depth")
+        self.column(own.color_depth != "FULL").prop(own, "use_dither", text="Dither")
 
 
 class PHONG_PT_shadows(_SwitchedPanel, bpy.types.Panel):

@@ -24,5 +24,5 @@ class Around(Protocol):
 
     def seen(self, lobes: Lobes | None, are_sites: bool = False) -> Seen: ...
 
-    def reflected(self, patch: "Patch", values: Values) -> Array:
-        """k_r·I'(mirror direction) + k_t·I'(refracted direction)."""
+    def reflected(self, patch: "Patch", values: Values) -> tuple[Array, Array]:
+        """k_r·I'(mirror direction) + k_t·I'(refracted direction), and the share left of k_d."""

@@ -105,7 +105,8 @@ class Patch:
                 values["coat"] * self.light(None, model, values["coat_shininess"][0]).specular
             )
         if self.shader.around is not None and "roughness" in values:
-            mirrored = self.shader.around.reflected(self, values)
+            mirrored, left = self.shader.around.reflected(self, values)
+            values["diffuse"] = values.get("diffuse", 1) * left
             values["more_specular"] = values.get("more_specular", 0) + mirrored
         return values
 

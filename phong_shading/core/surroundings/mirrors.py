@@ -25,11 +25,12 @@ MOST_DEPTH = 8
 _POLISHED = 0.03  # below this roughness one ray is enough
 _BROAD = 0.4  # above this, a faint reflection is much like G
 _FAINT, _UNSEEN = 0.15, 0.015
-_BLURRING_RAYS = 6
+_BLURRING_RAYS, _SMALL_PART = 6, 0.3
 _BRIGHTEST_IN_BLUR = 12  # or one ray in a few would be a firefly
 
 
-def reflected(around: "Surroundings", patch: Patch, values: Values) -> Array:
+def reflected(around: "Surroundings", patch: Patch, values: Values) -> tuple[Array, Array]:
+    """The colour, and the share of k_d that is left by what the rim mirrors."""
     flat = patch.lobes()
     normal = values.get("normal")
     if normal is None:
@@ -47,8 +48,11 @@ def reflected(around: "Surroundings", patch: Patch, values: Values) -> Array:
     grazing = schlick(cosine) / (1 + 24 * lobes.roughness[0] ** 3)
     head_on = values.get("mirror", column([0]))
     mirror = head_on + (values.get("rim", head_on) - head_on) * grazing
+    left = 1 - brightness(mirror - head_on).clip(0, 1)[None]
     shifts = np.stack([pixel_noise(patch.x, patch.y), pixel_noise(patch.y + 0.5, 2 * patch.x)])
     total = np.zeros((3, len(lobes)), np.float32)
+    if not around.depth and patch.foresight is not None and patch.foresight.weight is not None:
+        around = replace(around, part=patch.foresight.weight)
     if "glass" in values:
         is_inside = patch.facts.read("is_back", None)[0] > 0
         ratio = np.broadcast_to(
@@ -60,7 +64,7 @@ def reflected(around: "Surroundings", patch: Patch, values: Values) -> Array:
         total += _traced(
             around, replace(lobes, start=behind), shifts, values["glass"] * (1 - lost), ratio
         )
-    return total + _mirrored(
+    total += _mirrored(
         around,
         patch,
         lobes,
@@ -69,6 +73,7 @@ def reflected(around: "Surroundings", patch: Patch, values: Values) -> Array:
         np.broadcast_to(mirror, total.shape),
         head_on.max(0),
     )
+    return total, left
 
 
 def _turned_back(
@@ -122,8 +127,15 @@ def _traced(
         if not around.depth
         else 1
     )
-    for is_blurred, count in ((False, 1), (True, blurring)):
-        chosen = np.flatnonzero((weight > _UNSEEN) & (is_polished != is_blurred))
+    # One of a pixel's many samples need not blur by itself.
+    part = np.broadcast_to(np.asarray(around.part, np.float32), len(lobes))
+    is_alone = part > _SMALL_PART
+    for is_blurred, count, is_wanted in (
+        (False, 1, is_polished),
+        (True, blurring, ~is_polished & is_alone),
+        (True, 1, ~is_polished & ~is_alone),
+    ):
+        chosen = np.flatnonzero((weight > _UNSEEN) & is_wanted)
         if not len(chosen):
             continue
         some = lobes[chosen]
@@ -137,7 +149,9 @@ def _traced(
             direction = above(_refracted(view, normal, ratio[chosen, None]), -plane)
         rays = endless(some.start.repeat(count, 1), normalize(direction.reshape(3, -1)))
         kind = Ray.GLOSSY if ratio is None else Ray.TRANSMISSION
-        colors = _followed(around, kind, rays, weight[chosen].repeat(count), count)
+        colors = _followed(
+            around, kind, rays, weight[chosen].repeat(count), part[chosen].repeat(count) / count
+        )
         if is_blurred:
             colors *= _BRIGHTEST_IN_BLUR / np.maximum(brightness(colors), _BRIGHTEST_IN_BLUR)
         total[:, chosen] = (
@@ -153,7 +167,7 @@ def _refracted(view: Array, normal: Array, ratio: Array) -> Array:
     return normal * (ratio * cosine - inner) - view * ratio
 
 
-def _followed(around: "Surroundings", kind: Ray, rays: Rays, weight: Array, count: int) -> Array:
+def _followed(around: "Surroundings", kind: Ray, rays: Rays, weight: Array, part: Array) -> Array:
     """(3, n): the colours along the rays, through any see-through layers."""
     view = around.stage.views[kind]
     table, total = view.shader.material_table, np.zeros((3, len(weight)), np.float32)
@@ -172,8 +186,17 @@ def _followed(around: "Surroundings", kind: Ray, rays: Rays, weight: Array, coun
         share = gather(through, ray[shown]) * alpha[shown]
         reach = weight[ray[shown]] * share.max(0)
         shader = view.shader.in_the_dark() if around.is_surveying else view.shader
-        for where, technique, patch in view.patches(hits[shown], shader, reach / (2 * count)):
-            deeper = shader.amid(replace(around, depth=around.depth + 1, weight=reach[where]))
+        for where, technique, patch in view.patches(
+            hits[shown], shader, reach * part[ray[shown]] / 2
+        ):
+            deeper = shader.amid(
+                replace(
+                    around,
+                    depth=around.depth + 1,
+                    weight=reach[where],
+                    part=part[ray[shown[where]]],
+                )
+            )
             color = deeper.shade(technique, patch.surface, patch.x, patch.y, patch.foresight).color
             total[:, ray[shown[where]]] += share[:, where] * color
         through[:, ray] *= 1 - alpha

@@ -77,8 +77,8 @@ class OpenSky:
     def seen(self, lobes: Lobes | None, are_sites: bool = False) -> Seen:
         return Seen(self.sky)
 
-    def reflected(self, patch: Patch, values: Values) -> Array:
-        return column([0])
+    def reflected(self, patch: Patch, values: Values) -> tuple[Array, Array]:
+        return column([0]), column([1])
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,7 @@ class Surroundings:
     stands_in_for: Array | None = None  # of each instance: whether the points are its base mesh
     depth: int = 0
     weight: Array | float = 1.0
+    part: Array | float = 1.0  # of its pixel that each point stands for
 
     @property
     def needs_rays(self) -> bool:
@@ -127,7 +128,7 @@ class Surroundings:
             start[:, hits.ray] = tracer.beside(hits, -1)
         return replace(lobes, start=start)
 
-    def reflected(self, patch: Patch, values: Values) -> Array:
+    def reflected(self, patch: Patch, values: Values) -> tuple[Array, Array]:
         return mirrors.reflected(self, patch, values)
 
     def gloss(self, lobes: Lobes, smooth: Array) -> Array:

@@ -185,7 +185,8 @@ def test_a_scene_that_is_dark_for_want_of_them_offers_the_look(scene, source, la
         primitive("plane", rooms.glowing(5), location=(0, 3, 2))
     with blender.warnings() as said:
         render()
+        bpy.ops.phong.render_image()
         bpy.ops.phong.apply_look(look="MATCH_SCENE")
         render()
     offer = f"Scene 'Scene' is dark, as its light comes from {source}: apply the Match Scene look"
-    assert said == [offer] * (lamp_energy < 1)
+    assert said == [offer] * 2 * (lamp_energy < 1)
