@@ -46,7 +46,7 @@ def test_the_reference_page_is_current():
 def test_links_lead_to_their_files_headings_and_functions(page):
     for label, link in re.findall(r"\[([^\]]*)\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
         path, _, heading = link.partition("#")
-        target = page.parent / path
+        target = page.parent / path if path else page
         assert target.is_file(), link
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)

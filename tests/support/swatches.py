@@ -109,7 +109,10 @@ def exercised(tree, kind, mode, random, source=varying):
         if socket.name in ("Vector", "W", "Height") or (
             place < 3 and not is_texture and socket.name != "Temperature"
         ):
-            tree.tree.links.new(source(tree, socket.type, random), socket)
+            value = source(tree, socket.type, random)
+            if socket.name == "Hue":  # below -½, older Cycles does not go round
+                value = tree.node("Clamp", {0: value}).outputs[0]
+            tree.tree.links.new(value, socket)
         elif socket.type == "VALUE":
             usual = min(socket.default_value, 2) if socket.name == "Scale" else socket.default_value
             socket.default_value = usual * random.uniform(0.6, 1) + random.uniform(0.05, 0.2)

@@ -133,7 +133,7 @@ def _own(
     if not is_baked:
         _note_unbaked(obj, notices)
     elif not is_light_only and any(split(m.maps.diffuse)[1] for m in target.instances.materials):
-        problem = "The bake of {} has been edited, so its textures arrive only as vertex colours"
+        problem = "The textures of {} arrive only as vertex colours, as its bake is not whole"
         notices.add(problem, obj, "bake it again, or bake Light Only")
     return BakedMesh(target.instances, is_light_only, mesh.colors[name], paint=paint)
 

@@ -89,7 +89,7 @@ class Fbx:
     has_textures = has_rigs = True
 
     def prepare(self, mesh: Mesh) -> Mesh:
-        return _with_layer(mesh, _LAYER)
+        return _with_layer(mesh, bpy.context.scene.phong.bake.attribute or _LAYER)  # type: ignore[union-attr]
 
     def write(self, doubles: Doubles, path: Path, undo: ExitStack) -> None:
         folder, images = Path(undo.enter_context(TemporaryDirectory())), dict[Picture, Any]()

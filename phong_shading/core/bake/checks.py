@@ -49,16 +49,13 @@ def _is_turned_away(shader: Shader, casting: Casting) -> bool:
     is_turned = front < 0.1 * back
     if area @ is_turned <= _TURNED_SHARE * area.sum():
         return False
-    if not (shader.tracer and shader.settings.use_shadows):
+    if (tracer := shader.tracer) is None:
         if count > _MOST_TRACED_TRIANGLES:
             return not front.any()
         tracer = Tracer.build(
             pool, shader.material_table, Casting(casting.factory), None, lambda _: True
         )
-        shader = shader.with_settings(
-            replace(shader.settings, use_shadows=True, shadow_samples=1)
-        ).traced_by(tracer)
-        is_turned &= front < 0.1 * _light(shader.amid(None), triangles, True)
+    is_turned &= front < 0.1 * _light(shader.with_every_shadow(tracer), triangles, True)
     # One side of a two-sided card is dark by right.
     is_turned &= ~_is_doubled(pool.meshes[0], triangles.face)
     return bool(area @ is_turned > _TURNED_SHARE * area.sum())

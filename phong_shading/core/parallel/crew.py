@@ -4,10 +4,12 @@ import atexit
 import json
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import count, pairwise
 from multiprocessing import Pipe
@@ -47,7 +49,11 @@ class Member:
     def give(self, number: int, function: Place, wanted: Place, index: int, item: Any) -> None:
         slot = self._slots[len(self.tasks)][0]
         self.tasks.append((number, index))
-        self.pipe.send((number, function, wanted, slot, item))
+        self.send((number, function, wanted, slot, item))
+
+    def send(self, message: object) -> None:
+        with _broken_pipes_as_errors():
+            self.pipe.send(message)
 
     def receive(self) -> tuple[int, int, Any]:
         """The oldest task's map and item, and its result or the exception that it raised."""
@@ -75,6 +81,21 @@ class Member:
         _started.discard(self)
         with self._process, self.pipe:
             self._process.kill()
+
+
+@contextmanager
+def _broken_pipes_as_errors() -> Iterator[None]:
+    """The application leaves SIGPIPE fatal, so writing to a killed worker would end it."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
+    try:
+        yield
+    finally:
+        if signal.SIGPIPE in signal.sigpending():
+            signal.sigwait({signal.SIGPIPE})
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _launch(*handles: int) -> subprocess.Popen:
@@ -140,7 +161,7 @@ class Crew:
         """With `keeps`, the workers hold on to their ray hierarchies for the next job."""
         for member in self.members:
             with suppress(OSError):  # one that has died is replaced at the next hiring
-                member.pipe.send(keeps)
+                member.send(keeps)
         _idle.append(self)
         while len(_idle) > 1:
             _idle.pop(0).end()

@@ -1,5 +1,7 @@
 """Ray casting through Embree, where the `embreex` package is present."""
 
+import ctypes
+from functools import cache
 from importlib.util import find_spec
 
 import numpy as np
@@ -18,6 +20,16 @@ def is_available() -> bool:
     return find_spec("embreex") is not None and find_spec("embreex.rtcore_scene") is not None
 
 
+@cache
+def _device() -> object:
+    """One, never released: releasing one that has run out of memory can hang for ever."""
+    from embreex import rtcore
+
+    device = rtcore.EmbreeDevice()
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(device))
+    return device
+
+
 class EmbreeIntersector:
     """An `Intersector`."""
 
@@ -30,7 +42,7 @@ class EmbreeIntersector:
                 "or the one without wheels"
             ) from error
         check_memory(_BYTES_PER_TRIANGLE * len(triangles))
-        self._scene = rtcore_scene.EmbreeScene(robust=True)
+        self._scene = rtcore_scene.EmbreeScene(_device(), robust=True)
         if not upload(self._scene, vertices, triangles):
             mesh_construction.TriangleMesh(self._scene, vertices, triangles)
         self._build(vertices[triangles[:: len(triangles) // 256 + 1]].astype(np.float64))

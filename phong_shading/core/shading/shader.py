@@ -84,8 +84,13 @@ class Shader:
         other.settings = settings
         return other
 
-    def traced_by(self, tracer: Tracer) -> "Shader":
-        other = self.with_tracer(tracer)
+    def with_every_shadow(self, tracer: Tracer) -> "Shader":
+        """Hard ones, even from lamps that cast none."""
+        other = self.with_settings(replace(self.settings, use_shadows=True, shadow_samples=1))
+        other._sources = [
+            replace(s, lamp=replace(s.lamp, casts_shadow=True)) for s in self._sources
+        ]
+        other.tracer = tracer
         other._bias = ray_bias(self.pool, tracer.origin)
         return other
 

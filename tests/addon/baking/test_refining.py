@@ -98,7 +98,7 @@ def test_for_export_it_cuts_instances_and_leaves_the_scene_alone(scene, floor, t
 )
 def test_faces_turned_from_the_light_are_named(scene, shape, use_shadows):
     scene.phong.use_shadows = use_shadows
-    blender.lamp(location=(1, 2, 5), target=(0, 0, 0))
+    blender.lamp(location=(1, 2, 5), target=(0, 0, 0), use_shadow=False)
     obj = primitive(shape.split()[-1] if shape != "half flipped" else "grid", blender.material())
     for face in obj.data.polygons[: {"h": 50, "f": 6}.get(shape[0], 0)]:
         face.flip()

@@ -28,7 +28,10 @@ def level(scene):
 def census():
     groups = bpy.data.objects, bpy.data.meshes, bpy.data.materials
     slots = [slot.name for obj in bpy.data.objects for slot in obj.material_slots]
-    return [[(item.name, item.users) for item in group] for group in groups], slots
+    # Blender 4.2 miscounts an object's users whenever its scene is copied.
+    counted = groups if bpy.app.version >= (4, 3) else groups[1:]
+    users = [[item.users for item in group] for group in counted]
+    return [group.keys() for group in groups], users, slots
 
 
 def export(path, target, **arguments):
