@@ -9,8 +9,10 @@ import bpy
 import numpy as np
 
 import phong_shading
+from phong_shading.addon.common import warning_list
 from phong_shading.cli.staging import add_object
 from phong_shading.core.parallel import crew
+from phong_shading.extract.notices import Notices
 from phong_shading.viewport import shaders
 from phong_shading.viewport.gpu_renderer import GpuRenderer
 from support import blender, level, rooms, window
@@ -222,18 +224,25 @@ def baking_is_one_undo_step_and_can_be_cancelled():
     assert window.space().shading.type == "RENDERED"
 
 
+def slow_card():
+    """With no rays: without Embree those stay in Blender's process."""
+    tree = blender.Tree()
+    cells = tree.node("TexVoronoi", {"Detail": 15}, voronoi_dimensions="4D", feature="SMOOTH_F1")
+    return primitive("plane", tree.glow(cells), location=(0, 0, 3), size=8)
+
+
 def f12_stops_on_escape():
+    slow = slow_card()
     scene = bpy.context.scene
     bpy.context.preferences.view.render_display_type = "NONE"
     window.space().shading.type = "SOLID"
     assign(scene.render, resolution_x=4000, resolution_y=4000)
-    assign(phong(), use_ao=True, ao_samples=1024)
     yield from press("F12")
     yield from until(lambda: bpy.app.is_job_running("RENDER") and workers(), "the render to start")
     window.press_real("Escape")
     yield from until(lambda: not bpy.app.is_job_running("RENDER"), "the render to stop")
-    phong().use_ao = False
     window.space().shading.type = "RENDERED"
+    objects().remove(slow)
 
 
 def lightmaps_and_instances_are_shown_after_a_bake():
@@ -266,12 +275,12 @@ def workers():
 
 
 def leaving_frees_everything():
-    assign(phong(), use_ao=True, ao_samples=1024)
+    slow = slow_card()
     yield from until(workers, "the refinement to start")
     window.space().shading.type = "SOLID"
     yield from until(lambda: not sessions() and not workers(), "the session and its workers to end")
     assert not [item for item in gc.get_objects() if isinstance(item, GpuRenderer)]
-    phong().use_ao = False
+    objects().remove(slow)
 
 
 def numpy_serves_where_shaders_cannot_be_built():
@@ -312,7 +321,12 @@ def every_panel_draws():
     assign(
         objects()["Grid"].active_material.phong, use_toon_ramp=True
     ).normal_map.image = bpy.data.images.new("Bumps", 1, 1)
+    bpy.context.view_layer.use_pass_vector = True  # for the panels that only list faults
+    dropped = Notices()
+    dropped.add("Something is wrong with {}", objects()["Grid"])
+    warning_list.publish("test", dropped)
     for name, tab in (
+        ("Grid", "OBJECT"),
         ("Grid", "RENDER"),
         ("Grid", "VIEW_LAYER"),
         ("Grid", "WORLD"),
