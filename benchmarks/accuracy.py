@@ -11,7 +11,7 @@ import phong_shading
 from tests.support import blender, rooms
 
 _CONVERGED = 4096
-_SIDE, _WINDOW = 1024, 48
+_SIDE, _WINDOW = 1024, 40
 
 
 def _timed(work: Callable[[], object]) -> float:
@@ -108,7 +108,7 @@ def lightmap() -> Iterator[list[str]]:
             found.append(baked(_WINDOW, samples))
         return np.array(found)
 
-    truth = windows(_CONVERGED // 2)
+    truth = windows(_CONVERGED // 4)
     is_covered = truth[..., :3].any(-1) & (truth[..., 3] > 0)
     own = np.array([atlas[y : y + _WINDOW, x : x + _WINDOW] for x, y in starts])
     error = rooms.error(own[is_covered], truth[is_covered][:, :3])

@@ -1,6 +1,7 @@
 """Measuring cases. Each has a process of its own, so that its peak memory is its own."""
 
 import json
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -110,11 +111,7 @@ def _megabytes(process: object, field: str) -> float:
 
 def _peak_megabytes() -> float:
     """Our peak and each worker's, with what they share counted once."""
-    children = [
-        pid
-        for task in Path("/proc/self/task").iterdir()
-        for pid in (task / "children").read_text().split()
-    ]
+    children = Path(f"/proc/self/task/{os.getpid()}/children").read_text().split()
     own = (
         _megabytes(p, "VmHWM") - _megabytes(p, "RssShmem") - _megabytes(p, "RssFile")
         for p in children

@@ -31,6 +31,8 @@ def phong():
 
 
 def build():
+    # A panel that has once been drawn closed cannot be opened from Python.
+    window.area("PROPERTIES").spaces.active.context = "OUTPUT"
     blender.clear_scene()
     scene = bpy.context.scene
     assign(scene.render, engine="PHONG_SHADING", resolution_x=64, resolution_y=48)
