@@ -28,6 +28,7 @@ _TEXTBOOK: Values = {
     "use_emissive_light": False,
     "bounces": 0,
     "use_reflections": False,
+    "use_volumes": False,
 }
 _FIXED_FUNCTION: Values = {
     **_TEXTBOOK,
@@ -70,6 +71,7 @@ LOOKS: dict[str, tuple[str, Values]] = {
             "use_emissive_light": True,
             "bounces": 3,
             "use_reflections": True,
+            "use_volumes": True,
         },
     ),
 }

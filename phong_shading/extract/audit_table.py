@@ -129,12 +129,12 @@ TABLE = {
         "particle_systems use_simulation_cache pass_index color hide_viewport hide_render "
         "show_instancer_* instance_* use_instance_* is_instancer is_from_instancer is_from_set "
         "visible_camera visible_diffuse visible_glossy visible_transmission visible_shadow "
-        "is_holdout is_shadow_catcher light_linking",
+        "visible_volume_scatter is_holdout is_shadow_catcher light_linking",
         warned={},
         idle="bound_box dimensions lock_* use_camera_lock_parent active_material* "
         "grease_pencil_modifiers shader_effects use_grease_pencil_lights lineart empty_* "
         "image_user show_empty_* use_empty_image_alpha hide_select hide_surface_pick "
-        "hide_probe_* visible_volume_scatter visible_raycast display display_* show_bounds "
+        "hide_probe_* visible_raycast display display_* show_bounds "
         "show_name show_axis show_texture_space show_wire show_all_edges show_transparent "
         "show_in_front use_dynamic_topology_sculpting use_mesh_mirror_* lightgroup "
         "animation_visualization motion_path selection_sets active_selection_set "
@@ -161,7 +161,8 @@ TABLE = {
     "Light": Settings(
         honoured="type color energy exposure normalize use_temperature temperature "
         "temperature_color "
-        "diffuse_factor specular_factor use_shadow shadow_soft_size use_soft_falloff angle "
+        "diffuse_factor specular_factor volume_factor use_shadow shadow_soft_size "
+        "use_soft_falloff angle "
         "spot_size spot_blend shape size size_y node_tree use_nodes animation_data",
         warned={
             "spread": LeftOut(
@@ -176,7 +177,7 @@ TABLE = {
                 lambda light, is_on: is_on and light.type != "SUN",
             ),
         },
-        idle="cutoff_distance transmission_factor volume_factor show_cone shadow_buffer_* "
+        idle="cutoff_distance transmission_factor show_cone shadow_buffer_* "
         "shadow_color use_contact_shadow contact_shadow_* shadow_filter_radius "
         "shadow_maximum_resolution use_shadow_jitter shadow_jitter_overblur "
         "use_absolute_resolution shadow_cascade_* cycles",

@@ -79,6 +79,8 @@ def read_lamp(
         ),
         spot_exponent=values["spot_exponent"],
         casts_shadow=light.use_shadow,
+        volume_factor=light.volume_factor
+        * (obj.visible_volume_scatter and owner.visible_volume_scatter),
         link=obj.original.name_full,
     )
     if light.type == "SUN":

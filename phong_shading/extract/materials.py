@@ -12,11 +12,12 @@ from ..core.maps.graph import Map
 from ..core.maps.material_maps import MaterialMaps
 from ..core.maps.nodes import imaging
 from ..core.maps.texture import MISSING, Filter, Sampler, Wrap
-from ..core.scene.description import Color, Material, Ray, Shading, SpecularModel, Toon
+from ..core.scene.description import Color, Material, Medium, Ray, Shading, SpecularModel, Toon
 from .images import ImageCache
 from .nodes.compiler import Purpose, TextureLoader
 from .nodes.look import USUAL_SHININESS, Look, mixed, principled, reflecting
 from .nodes.trees import Compiled, compile_tree
+from .nodes.volumes import read_medium
 from .notices import Notices
 
 TOON_RAMP_NODE = "Phong Toon Ramp"
@@ -39,10 +40,15 @@ def followed_values(source: Any) -> dict[str, Any]:
     return {name: getattr(material, name) for name in names}
 
 
-def node_warnings(source: Any) -> Notices:
+def node_warnings(source: Any, draws_volumes: bool) -> Notices:
     """What a render would say of the material's nodes."""
     _without_images(source, notices := Notices())
+    _medium(source, draws_volumes, notices)
     return notices
+
+
+def _medium(source: Any, is_wanted: bool, notices: Notices) -> Medium | None:
+    return read_medium(source, is_wanted, notices) if source.phong.use_node_maps else None
 
 
 def toon_ramp_node(source: Any) -> Any:
@@ -75,7 +81,9 @@ def read_material(
     rays = [ray for ray in Ray if ray is not Ray.CAMERA and compiled.depends_on_ray]
     looks = {ray: _compiled(source, replace(purpose, ray=ray), Notices())[0] for ray in rays}
     material = replace(
-        material, variants=tuple((ray, finished(v)) for ray, v in looks.items() if v != look)
+        material,
+        medium=_medium(source, scene_settings.use_volumes, notices),
+        variants=tuple((ray, finished(v)) for ray, v in looks.items() if v != look),
     )
     if scene_settings.texture_filter == "AUTO":
         return material

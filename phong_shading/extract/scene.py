@@ -14,6 +14,7 @@ from ..core.base.limits import check_triangles
 from ..core.base.vectors import Array
 from ..core.scene.description import Instances, Lamp, Material, Ray, Scene
 from ..core.scene.mesh import LARGEST_COORDINATE
+from ..core.shading.preparation import materials_of
 from . import audit, diagnosis
 from .images import ImageCache
 from .lamp_bodies import body_of
@@ -152,6 +153,8 @@ class SceneReader:
         rays = [Ray.CAMERA] * for_camera + [Ray.DIFFUSE] * settings.use_world_light
         rays += [Ray.GLOSSY, Ray.TRANSMISSION] * settings.use_reflections
         found = with_world(found, scene, layer, rays, self.images, self.notices)
+        if not (found.air or any(material.medium for material in materials_of(found))):
+            found = replace(found, settings=replace(settings, use_volumes=False))
         if for_camera:
             diagnosis.check_lighting(found, scene, layer, self.notices)
             audit.check_picture(scene, layer, self.notices)

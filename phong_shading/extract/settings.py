@@ -59,6 +59,7 @@ def read_settings(scene: Any, layer: Any) -> Settings:
         use_emissive_light=own.use_emissive_light,
         bounces=own.bounces,
         use_reflections=own.use_reflections,
+        use_volumes=own.use_volumes and layer.use_volumes,
         quality=_QUALITIES[own.surroundings_quality],
         outlines=outlines if own.use_outlines else None,
         use_vertex_snap=own.use_vertex_snap,

@@ -16,6 +16,7 @@ from ..core.surroundings.sky import world_colors
 from .images import ImageCache
 from .nodes.compiler import Purpose
 from .nodes.trees import compile_tree
+from .nodes.volumes import read_medium
 from .notices import Notices
 from .settings import world_of
 
@@ -43,7 +44,8 @@ def with_world(
     if plain is not None:
         colors.pop(Ray.CAMERA, None)
     seen = {ray: MaterialMaps(emission=c) for ray, c in colors.items() if not folding.equals(c, 0)}
-    return replace(found, background=None if is_clear else plain or BLACK, world=seen)
+    air = world and read_medium(world, scene.phong.use_volumes, notices)
+    return replace(found, background=None if is_clear else plain or BLACK, world=seen, air=air)
 
 
 def world_brightness(scene: Any, layer: Any) -> float:

@@ -129,7 +129,7 @@ def shown(tree, socket):
 
 
 def warned_of(material):
-    return bool(node_warnings(material))
+    return bool(node_warnings(material, True))
 
 
 def disagreements(materials, scale=(1.1, 1, 0.9), segments=12):

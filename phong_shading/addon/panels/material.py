@@ -35,7 +35,7 @@ class PHONG_PT_material(_MaterialPanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         own = context.material.phong
-        warnings = node_warnings(context.material).items()
+        warnings = node_warnings(context.material, context.scene.phong.use_volumes).items()
         draw_warnings(self.layout, context, dict(warnings), selects=False)
         self.layout.prop(own, "use_custom")
         self.column().prop(own, "diffuse")

@@ -91,17 +91,9 @@ class PHONG_PT_surroundings(_RenderPanel, bpy.types.Panel):
     def draw(self, context: Any) -> None:
         own = context.scene.phong
         offer_match_scene(self.layout)
-        props(
-            self.column(),
-            own,
-            "use_world_light",
-            "use_emissive_light",
-            "use_reflections",
-            "bounces",
-        )
-        is_used = (
-            own.use_world_light or own.use_emissive_light or own.use_reflections or own.bounces > 0
-        )
+        switches = "use_world_light", "use_emissive_light", "use_reflections", "use_volumes"
+        props(self.column(), own, *switches, "bounces")
+        is_used = own.bounces > 0 or any(getattr(own, name) for name in switches)
         self.column(is_used).prop(own, "surroundings_quality")
         if is_used:
             draw_ray_speed(self.layout)

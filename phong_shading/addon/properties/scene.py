@@ -138,6 +138,7 @@ class PHONG_PG_scene(bpy.types.PropertyGroup):
     use_reflections: _switch(
         "Reflections", "Mirror and refract the scene in metal, gloss and glass"
     )
+    use_volumes: _switch("Volumes", "Draw the fog, beams and tints of even volume shaders")
     surroundings_quality: EnumProperty(
         name="Quality",
         description="How many rays the light of the surroundings takes",

@@ -40,7 +40,9 @@ class PHONG_PG_probe(bpy.types.PropertyGroup):
     lamps: CollectionProperty(
         type=PHONG_PG_probe_lamp, name="Lamps", description="Each lamp's part"
     )
-    adjustment: _triple("Adjustment", "What clamp, toon, fog, outlines and the background changed")
+    adjustment: _triple(
+        "Adjustment", "What clamp, toon, fog, volumes, outlines and the background changed"
+    )
     color: _triple("Color", "The sum of all the terms, in the working colour space")
     pixel: FloatVectorProperty(name="Pixel", description="The rendered RGBA, scene-linear", size=4)
 

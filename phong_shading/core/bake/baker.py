@@ -12,6 +12,7 @@ from ..base.indexing import chunks, weighted_chunks
 from ..base.vectors import Array
 from ..parallel.workers import Steps, Workers
 from ..rays.hierarchy import Casting
+from ..rays.media import Media
 from ..scene.description import WHITE, Ray, Scene, Shading
 from ..scene.pool import Pool
 from ..scene.refinement import Refinement
@@ -77,6 +78,7 @@ class Baker:
         if uses_rays(scene):
             pool = Pool(scene.instances, casting.memo)
             tracer = self.lighting.trace(pool)
+            tracer = replace(tracer, media=Media.of(scene, pool, casting, tracer.origin))
             self.lighting = replace(self.lighting, tracer=tracer)
             if skies:
                 stage = yield from set_stage(scene, pool, tracer, skies, workers, casting)

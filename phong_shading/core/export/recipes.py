@@ -174,6 +174,8 @@ def _losses(material: Material, lit: Lit) -> list[tuple[str, str]]:
         found.append(
             ("it changes with the view, and arrives as seen head-on", "set that up in the engine")
         )
+    if material.medium is not None:
+        found.append(("its Volume does not arrive", "use the engine's fog"))
     if lit.is_light_only and "lit" in facts_of(maps.diffuse, maps.emission):
         found.append(("its Shader to RGB arrives fully lit", "bake Light × Material"))
     return found

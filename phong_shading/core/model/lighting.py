@@ -43,7 +43,7 @@ class Obstacles(Protocol):
         """How much of it each point sees; any value where not `needed`. None is all."""
 
     def hue(self, source: LampSample, seen: Array) -> Array | None:
-        """(3, n): the colour that glass gives to what `shadow` has let through. None is white."""
+        """(3, n): what glass and media leave of what `shadow` has let through. None is all."""
 
     def openness(self) -> Array | None:
         """Ambient occlusion: the open part of each point's hemisphere. None is all."""

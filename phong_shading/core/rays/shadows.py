@@ -68,14 +68,20 @@ class RayStarts:
 
     def hue(self, source: LampSample, seen: Array) -> Array | None:
         """One ray to each lamp settles it, however soft the shadow."""
-        if not self.tracer.is_tinted:
+        tracer, count = self.tracer, len(seen)
+        if not (tracer.is_tinted or tracer.media):
             return None
         if source.lamp not in self._hues:
-            dimmed = np.flatnonzero((seen < 1) & ((seen > 0) | (source.cell is not None)))
-            some = self[dimmed].toward(source.lamp)
-            aimed = some.aim(source, column(source.lamp.matrix[:3, 3:] - source.position))
-            self._hues[source.lamp] = hue = np.ones((3, len(seen)), np.float32)
-            hue[:, dimmed] = some.tracer.hue(Rays(some.start, *aimed))
+            self._hues[source.lamp] = hue = np.ones((3, count), np.float32)
+            to_middle = column(source.lamp.matrix[:3, 3:] - source.position)
+            is_lit = (seen > 0) | (source.cell is not None)
+            if tracer.is_tinted:
+                dimmed = np.flatnonzero(is_lit & (seen < 1))
+                some = self[dimmed].toward(source.lamp)
+                hue[:, dimmed] = some.tracer.hue(Rays(some.start, *some.aim(source, to_middle)))
+            if tracer.media is not None:
+                some = self[lit := np.flatnonzero(is_lit)]
+                hue[:, lit] *= tracer.media.through(Rays(some.start, *some.aim(source, to_middle)))
         return self._hues[source.lamp]
 
     @cached_property

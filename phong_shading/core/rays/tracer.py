@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from ..scene.pool import Pool, Triangles
 from ..surface.material_table import MaterialTable
 from ..surface.points import Surface
 from .hierarchy import Casting, Hierarchy
+
+if TYPE_CHECKING:
+    from .media import Media
 
 # Rays leave a surface by this fraction of its coordinates' size: 16 to 32 float32 roundings.
 RELATIVE_BIAS = 2.0**-19
@@ -94,7 +98,7 @@ class Hits:
 
 
 @dataclass(frozen=True)
-class _Casters:
+class Casters:
     """One hierarchy, of either the opaque or the see-through triangles."""
 
     triangles: Triangles
@@ -168,8 +172,9 @@ def ray_bias(pool: Pool, origin: Array) -> Array:
 @dataclass(frozen=True)
 class Tracer:
     origin: Array  # (3, 1) float64, amid the geometry, where float32 is finest
-    casters: tuple[_Casters, ...]
+    casters: tuple[Casters, ...]
     by_lamp: dict[str, "Tracer"] = field(default_factory=dict)  # for shadow linking
+    media: "Media | None" = None  # they are no part of `transmittance`
 
     @staticmethod
     def build(
@@ -190,7 +195,7 @@ class Tracer:
             return Tracer(
                 origin,
                 tuple(
-                    _Casters(
+                    Casters(
                         Triangles(pool, p.instance, p.triangle),
                         origin,
                         p,
@@ -218,7 +223,7 @@ class Tracer:
             link: tracer.replacing(name, stand_in.by_lamp.get(link, replace(stand_in, by_lamp={})))
             for link, tracer in self.by_lamp.items()
         }
-        return Tracer(self.origin, (*kept, *stand_in.casters), by_lamp)
+        return Tracer(self.origin, (*kept, *stand_in.casters), by_lamp, self.media)
 
     @cached_property
     def parts(self) -> "list[Tracer]":
@@ -243,6 +248,17 @@ class Tracer:
     def hue(self, rays: Rays) -> Array:
         """(3, n): the colour of what gets along each ray, for multiplying its transmittance."""
         return np.prod([c.hue(rays) for c in self.casters if not c.is_opaque], axis=0)
+
+    def filtered(self, rays: Rays) -> Array:
+        """(3, n): the transmittance, with what glass and media do to it."""
+        passed = self.transmittance(rays)
+        through = np.tile(passed, (3, 1))
+        if self.is_tinted:
+            dimmed = np.flatnonzero((passed > 0) & (passed < 1))
+            through[:, dimmed] *= self.hue(rays[dimmed])
+        if self.media is not None:
+            through[:, passed > 0] *= self.media.through(rays[np.flatnonzero(passed)])
+        return through
 
     @cached_property
     def clearance(self) -> Array:

@@ -1,10 +1,11 @@
 """A tile's pixels: shaded fragments are added up here, and finished into Blender's passes."""
 
+from collections.abc import Callable
 from enum import Enum
 
 import numpy as np
 
-from ..base.color import ColorSpace, quantize_15_bit, srgb_decode, srgb_encode
+from ..base.color import ColorSpace, brightness, quantize_15_bit, srgb_decode, srgb_encode
 from ..base.indexing import keep_greatest
 from ..base.vectors import TINY, Array, column, normalize
 from ..raster.projection import Box, pixel_rays
@@ -44,7 +45,8 @@ class Extra(Enum):
 
     COVER = "how much of the pixel surfaces fill"
     HOLDOUT = "how much of that is held out"
-    HUE = "what tinted layers add to the share of the background, in each channel"
+    HUE = "what tinted layers and media add to the share of the background, in each channel"
+    VEIL = "how much of the pixel media fill, where no surface does"
     STEPS = "see Light.steps"
 
 
@@ -109,6 +111,20 @@ class Film:
                 for number, row in enumerate(self._layer(name)):
                     row[pixel] = value[number % len(value)]
 
+    def veil(self, haze: Callable[[Array, Array], tuple[Array, Array]], has_terms: bool) -> None:
+        """Put media before the background. `haze` gives what they leave and add at some x, y."""
+        cover = np.broadcast_to(self._layers.get(Extra.COVER, column([0]))[0], self.box.area)
+        pixel = np.flatnonzero(cover < 1)
+        rows, columns = np.divmod(pixel, self.box.width)
+        through, added = haze(columns + (self.box.x0 + 0.5), rows + (self.box.y0 + 0.5))
+        if added.any() or (through < 1).any():
+            left = 1 - cover[pixel]
+            share = left + self._layer(Extra.HUE)[:, pixel]
+            self._layer(Extra.HUE)[:, pixel] = share * through - left
+            self._layer(Extra.VEIL)[:, pixel] = left * (1 - brightness(through))
+            for name in (Pass.COMBINED, *[Pass.EMISSION] * has_terms):
+                self._layer(name)[:, pixel] += added * left
+
     def clear(self, pixel: Array) -> None:
         for layer in self._layers:
             self._layer(layer)[:, pixel] = 0
@@ -122,7 +138,9 @@ class Film:
 
         cover = self.image(Extra.COVER, box)
         uncovered = (1 - cover).clip(0, 1)
-        alpha = 1 - uncovered if scene.background is None else np.ones_like(cover)
+        alpha = np.ones_like(cover)
+        if scene.background is None:
+            alpha = 1 - uncovered + self.image(Extra.VEIL, box)
         if Extra.HOLDOUT in self:
             alpha = (alpha - self.image(Extra.HOLDOUT, box)).clip(0, 1)
         line = None if lines is None else lines[None, rows, columns]

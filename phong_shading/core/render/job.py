@@ -13,6 +13,7 @@ from ..base.vectors import Array
 from ..parallel.workers import Steps, Workers
 from ..raster.projection import Box, Projection
 from ..rays.hierarchy import Casting
+from ..rays.media import Media
 from ..rays.tracer import Tracer
 from ..scene.description import Ray, Scene, Shading
 from ..scene.pool import Pool
@@ -27,6 +28,7 @@ from ..surface.material_table import MaterialTable
 from ..surroundings.solving import read_skies, set_stage
 from ..surroundings.surroundings import OpenSky
 from .film import Pass
+from .haze import haze_in_view
 from .renderer import Exposure, Renderer, Tile, margin_for
 from .survey import surroundings_in_view
 
@@ -111,8 +113,10 @@ class RenderJob:
         table = MaterialTable(pool.materials, settings, self._camera)
         for_shadows = MaterialTable(pool.materials, settings, self._camera, Ray.SHADOW)
         tracer = Tracer.build(pool, for_shadows, casting) if uses_rays(scene) else None
+        if tracer is not None:
+            tracer = replace(tracer, media=Media.of(scene, pool, casting, tracer.origin))
         shader = Shader(scene, pool, table, self._camera.position[:, None], tracer)
-        among_catchers = None
+        among_catchers = haze = None
         if tracer is not None and any(material.is_shadow_catcher for material in pool.materials):
             among_catchers = shader.with_tracer(
                 Tracer.build(
@@ -132,11 +136,13 @@ class RenderJob:
             shader = shader.amid(open_sky)
         if skies and tracer is not None:
             stage = yield from set_stage(scene, pool, tracer, skies, workers, casting)
+            if media := Media.of(scene, pool, casting, tracer.origin, lambda b: b.is_visible):
+                haze = yield from haze_in_view(media, self._camera, stage, workers)
             shader = shader.amid((yield from surroundings_in_view(scene, stage, shader, workers)))
         padded = self.region.grown(margin_for(scene, shader), self._camera)
         projection = Projection(pool, self._camera, settings, padded, workers)
         yield from projection.project(workers)
-        return Renderer(scene, self._passes, shader, among_catchers, projection)
+        return Renderer(scene, self._passes, shader, among_catchers, projection, haze)
 
     def _tile_size(self, renderer: Renderer) -> tuple[int, int]:
         """Small enough for the cache and to go round, but large against Python's overhead."""

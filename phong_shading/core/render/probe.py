@@ -47,7 +47,7 @@ class Reading:
     ambient: Array
     emission: Array
     lamps: tuple[LampReading, ...]
-    adjustment: Array  # what clamp, toon, fog, outlines, dither and the background changed
+    adjustment: Array  # what clamp, toon, fog, volumes, outlines, dither and the background changed
     color: Array
     pixel: Array  # RGBA as rendered: scene-linear
     surroundings: Array  # k_d·G

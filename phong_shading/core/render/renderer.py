@@ -21,6 +21,7 @@ from ..surface.material_table import Technique
 from ..surface.points import ScreenSurface, ScreenTriangles
 from . import outlines, penumbrae
 from .film import INDEX_PASSES, TERM_PASSES, Extra, Film, Layer, Pass
+from .haze import Haze
 from .penumbrae import Penumbrae
 
 _MOST_TILE_TRIANGLES = 400_000
@@ -74,7 +75,9 @@ class Renderer:
         shader: Shader,
         among_catchers: Shader | None,
         projection: Projection,
+        haze: Haze | None = None,
     ) -> None:
+        self._haze = haze
         self.scene = replace(scene, instances=())  # the pool has them
         self.camera, self.passes, self.projection = projection.camera, passes, projection
         self.shader, self._among_catchers = shader, among_catchers
@@ -104,7 +107,8 @@ class Renderer:
             triangles = exposure.coverage.sample_triangles()
             lines = outlines.outline_coverage(style, exposure.seen, triangles, exposure.film.box)
         film = exposure.film
-        return Tile(box, film.develop(self.scene, self.passes, box, lines), Extra.COVER not in film)
+        is_empty = Extra.COVER not in film and Extra.VEIL not in film
+        return Tile(box, film.develop(self.scene, self.passes, box, lines), is_empty)
 
     def expose(self, box: Box, numbers: Array, may_split: bool) -> Exposure:
         box = box.grown(self.margin, self.camera)
@@ -124,6 +128,8 @@ class Renderer:
             self._shade_onto(film, seen, sample_fragments(coverage, stepped), soft)
         if (hue := coverage.background_hue()) is not None:
             film.add(hue[0], None, {Extra.HUE: hue[1]})
+        if self._haze is not None:
+            film.veil(self._haze.before, Pass.EMISSION in self.passes)
         if any(name in self.passes for name in INDEX_PASSES):
             self._add_indices(film, seen)
         return Exposure(film, seen, coverage, stepped, soft)
@@ -199,6 +205,8 @@ class Renderer:
         if technique.is_shadow_catcher and not technique.is_holdout:
             return self._caught(technique, surface)
         shaded = shader.shade(technique, surface, surface.x, surface.y, foresight)
+        if self._haze is not None and not technique.is_holdout:
+            shaded = shaded.behind(*self._haze.before(surface.x, surface.y, surface.depth))
         color = shaded.color
         if settings.fog.mode is not FogMode.NONE and not technique.is_holdout:
             fog_color = settings.color_space.swatch(settings.fog.color)

@@ -70,6 +70,16 @@ class Toon:
 
 
 @dataclass(frozen=True)
+class Medium:
+    """What fills a volume, evenly. The colours are for each metre."""
+
+    extinction: Color = BLACK  # absorbed or scattered
+    scattering: Color = BLACK
+    emission: Color = BLACK
+    anisotropy: float = 0.0  # the mean cosine of the scattering angle
+
+
+@dataclass(frozen=True)
 class Material:
     name: str = ""
     ambient: Color = (0.8, 0.8, 0.8)
@@ -89,6 +99,7 @@ class Material:
     is_shadow_catcher: bool = False
     ignored_lamps: frozenset[str] = frozenset()  # by `Lamp.link`
     pass_index: int = 0
+    medium: Medium | None = None  # inside its mesh
     # What other rays than the camera's meet, where that differs
     variants: tuple[tuple[Ray, "Material"], ...] = ()
 
@@ -125,6 +136,7 @@ class Lamp:
     casts_shadow: bool = True
     least_distance: float = 0.0  # nearer than this, it is no brighter
     is_point_for_ball: bool = False  # in Blender its radius would dim the light close by
+    volume_factor: float = 1.0  # of its light in a medium
     link: str = ""  # what light and shadow linking know it by
 
 
@@ -238,7 +250,8 @@ class Settings:
     use_emissive_light: bool = False
     bounces: int = 0
     use_reflections: bool = False
-    quality: float = 1.0  # of those four: it multiplies their rays
+    use_volumes: bool = False
+    quality: float = 1.0  # of those five: it multiplies their rays
     outlines: Outlines | None = None
     use_vertex_snap: bool = False
     use_15_bit: bool = False
@@ -253,11 +266,17 @@ class Settings:
             or self.use_emissive_light
             or self.bounces > 0
             or self.use_reflections
+            or self.use_volumes
         )
 
     def without_surroundings(self) -> "Settings":
         return replace(
-            self, use_world_light=False, use_emissive_light=False, bounces=0, use_reflections=False
+            self,
+            use_world_light=False,
+            use_emissive_light=False,
+            bounces=0,
+            use_reflections=False,
+            use_volumes=False,
         )
 
 
@@ -270,3 +289,4 @@ class Scene:
     background: Color | None = BLACK  # None is transparent film
     # The world as each kind of ray sees it, in `emission`. The camera's replaces the background.
     world: dict[Ray, MaterialMaps] = field(default_factory=dict)
+    air: Medium | None = None  # the world's volume

@@ -31,6 +31,16 @@ class Shaded:
             self, color=self.color * factor, terms=lambda: self.terms().map(lambda t: t * factor)
         )
 
+    def behind(self, through: Array, added: Array) -> "Shaded":
+        """As seen through a medium, whose own light counts as emission."""
+        dimmed = self.times(through)
+
+        def terms() -> Terms:
+            own = dimmed.terms()
+            return replace(own, emission=own.emission + added)
+
+        return replace(self, color=dimmed.color + added, terms=terms)
+
 
 @dataclass(frozen=True)
 class Painter:

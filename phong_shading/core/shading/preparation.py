@@ -19,6 +19,7 @@ def uses_rays(scene: Scene) -> bool:
         or settings.use_emissive_light
         or settings.bounces > 0
         or settings.use_reflections
+        or settings.use_volumes
         or any(any(material.maps.facts("occlusion")) for material in materials_of(scene))
     )
 

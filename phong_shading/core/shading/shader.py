@@ -57,14 +57,14 @@ class Shader:
         self.around: Around | None = None
         self.neighbours = SiteNeighbours(pool)
         self._bias = ray_bias(pool, tracer.origin) if tracer else np.zeros(0)
-        self._sources = [e for lamp in scene.lamps for e in samples_of(lamp, self.settings)]
+        self.sources = [e for lamp in scene.lamps for e in samples_of(lamp, self.settings)]
         self._lamps = scene.lamps
-        self.plan = ShadowPlan(self._sources, self.settings)
-        self._ambient = ambient_light(scene.lamps, self.settings)
+        self.plan = ShadowPlan(self.sources, self.settings)
+        self.ambient = ambient_light(scene.lamps, self.settings)
 
     def lit_only_by(self, lamp: Lamp) -> "Shader":
         other = copy(self)
-        other._sources = [source for source in self._sources if source.lamp is lamp]
+        other.sources = [source for source in self.sources if source.lamp is lamp]
         return other
 
     def amid(self, around: Around | None) -> "Shader":
@@ -75,7 +75,7 @@ class Shader:
     def in_the_dark(self) -> "Shader":
         """With no lamps or occlusion, for finding out cheaply where it would look around."""
         other = self.with_settings(replace(self.settings, use_ao=False))
-        other._sources, other.plan = [], ShadowPlan([], self.settings)
+        other.sources, other.plan = [], ShadowPlan([], self.settings)
         return other
 
     def with_settings(self, settings: Settings) -> "Shader":
@@ -87,9 +87,7 @@ class Shader:
     def with_every_shadow(self, tracer: Tracer) -> "Shader":
         """Hard ones, even from lamps that cast none."""
         other = self.with_settings(replace(self.settings, use_shadows=True, shadow_samples=1))
-        other._sources = [
-            replace(s, lamp=replace(s.lamp, casts_shadow=True)) for s in self._sources
-        ]
+        other.sources = [replace(s, lamp=replace(s.lamp, casts_shadow=True)) for s in self.sources]
         other.tracer = tracer
         other._bias = ray_bias(self.pool, tracer.origin)
         return other
@@ -189,7 +187,7 @@ class Shader:
         shininess: Array,
         starts: Obstacles | None,
     ) -> Light:
-        sources, ambient, ignored = self._sources, self._ambient, technique.ignored_lamps
+        sources, ambient, ignored = self.sources, self.ambient, technique.ignored_lamps
         if ignored:
             sources = [source for source in sources if source.lamp.link not in ignored]
             lamps = tuple(lamp for lamp in self._lamps if lamp.link not in ignored)

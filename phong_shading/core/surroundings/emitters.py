@@ -156,6 +156,7 @@ class Emitters:
         squared = dot(away, away) + self._spread
         distance = np.sqrt(squared)
         facing = (dot(away, lobes.normal[..., None]) + 2 * np.sqrt(self._spread)) / distance
+        facing = np.where(lobes.normal.any(0)[:, None], facing, 1)  # a point in a medium has none
         weights = facing.clip(0.02, 1) * self._power / squared
         if lobes.view is not None:
             weights *= 1 + np.minimum(lobes.density(away / distance), 20)

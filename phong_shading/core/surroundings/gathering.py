@@ -15,10 +15,12 @@ from ..base.indexing import gather
 from ..base.sampling import fraction, lattice, scrambled
 from ..base.vectors import TINY, Array, dot
 from ..rays.lobes import Lobes, above, mirrored
+from ..rays.media import Media
 from ..rays.tracer import Hits, Rays
 from ..scene.description import Ray
 from .emitters import Emitters, glow
-from .stage import Stage, View, endless
+from .scattering import light_of_media
+from .stage import Stage, View, cut_short, endless
 
 # The rows of a result. The sky is kept as a ratio, of what is seen of it to what an open point
 # would see: that is exact in the open, and leaves its direction to be applied at each pixel.
@@ -55,7 +57,9 @@ def ratio_of(values: Array) -> Array:
 def cast(view: View, lobes: Lobes, directions: Array) -> tuple[Hits | None, Array]:
     flat = directions.reshape(3, -1)
     rays = endless(lobes.start.repeat(directions.shape[2], 1), flat)
-    return view.stopped(rays, scrambled(flat)[0])
+    hits, hue = view.stopped(rays, scrambled(flat)[0])
+    media = view.tracer.media
+    return hits, hue if media is None else hue * media.through(cut_short(rays, hits))
 
 
 def gather_light(
@@ -85,6 +89,8 @@ class _Gathering:
         for layer, found in enumerate((glowing, colors)):
             if found.any():
                 self._add_rest(self._directions, (found * hue).reshape(shape) / self._count, layer)
+        if self._view.tracer.media and (self._is_glossy or stage.settings.bounces):
+            self._add_media(self._view.tracer.media, hits)
         if self._is_glossy or stage.is_sky_blocked:
             self._add_sky(hits, hue)
         else:
@@ -104,6 +110,14 @@ class _Gathering:
         self._add(REST, parts, layer)
         if not self._is_glossy:
             self._add(LEANING, directions * brightness(parts), layer)
+
+    def _add_media(self, media: Media, hits: Hits | None) -> None:
+        """Their light is smooth, so every fourth ray will do."""
+        rays = endless(self._lobes.start.repeat(self._count, 1), self._directions.reshape(3, -1))
+        rays = cut_short(rays, hits)[np.arange(0, len(rays.distance), 4)]
+        light = light_of_media(self._stage, media.passage(rays), rays, scrambled(rays.direction))
+        directions = self._directions[..., ::4]
+        self._add_rest(directions, light.reshape(directions.shape) * (4 / self._count), 1)
 
     def _add_emitters(self, emitters: Emitters, hits: Hits | None, colors: Array) -> None:
         lobes, count, shader = self._lobes, self._count, self._view.shader
@@ -129,11 +143,8 @@ class _Gathering:
             gather(aimed.direction.reshape(3, -1), tried),
             aimed.distance.ravel()[tried] * _STOP_SHORT,
         )
-        through, tracer = np.zeros((3, weight.size), np.float32), self._stage.shadows
-        through[:, tried] = passed = tracer.transmittance(rays)
-        if tracer.is_tinted:
-            dimmed = np.flatnonzero((passed > 0) & (passed < 1))
-            through[:, tried[dimmed]] *= tracer.hue(rays[dimmed])
+        through = np.zeros((3, weight.size), np.float32)
+        through[:, tried] = self._stage.shadows.filtered(rays)
         self._add_rest(aimed.direction, aimed.color * through.reshape(aimed.color.shape) * weight)
 
     def _add_sky(self, hits: Hits | None, hue: Array) -> None:

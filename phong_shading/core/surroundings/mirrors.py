@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.color import brightness
 from ..base.indexing import gather
-from ..base.sampling import lattice, pixel_noise
+from ..base.sampling import lattice, pixel_noise, scrambled
 from ..base.vectors import Array, column, dot, normalize
 from ..maps.material_maps import SHARP_ROUGHNESS
 from ..model.specular import schlick
@@ -16,7 +16,8 @@ from ..rays.tracer import Rays
 from ..scene.description import Ray
 from ..shading.painting import Values
 from ..shading.patch import Patch
-from .stage import MOST_LAYERS, endless
+from .scattering import light_of_media
+from .stage import MOST_LAYERS, cut_short, endless
 
 if TYPE_CHECKING:
     from .surroundings import Surroundings
@@ -174,6 +175,15 @@ def _followed(around: "Surroundings", kind: Ray, rays: Rays, weight: Array, part
     through, ray = np.ones_like(total), np.arange(len(weight))
     for _ in range(MOST_LAYERS):
         hits = view.tracer.nearest(rays) if around.depth < MOST_DEPTH else None
+        if view.tracer.media is not None:
+            stretch = cut_short(rays, hits)
+            passage = view.tracer.media.passage(stretch)
+            if not around.is_surveying:
+                light = light_of_media(
+                    around.stage, passage, stretch, scrambled(rays.direction + rays.start)
+                )
+                total[:, ray] += gather(through, ray) * light
+            through[:, ray] *= passage.through(stretch.distance)
         escaped = np.delete(np.arange(len(ray)), [] if hits is None else hits.ray)
         if len(escaped):
             sky = view.sky.exact(gather(rays.direction, escaped), kind is Ray.TRANSMISSION)

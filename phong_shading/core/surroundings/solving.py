@@ -6,6 +6,7 @@ from functools import partial
 
 from ..parallel.workers import Steps, Workers
 from ..rays.hierarchy import Casting
+from ..rays.media import Media
 from ..rays.tracer import Tracer
 from ..scene.description import BLACK, Instances, Lamp, Ray, Scene
 from ..scene.pool import Pool
@@ -56,11 +57,12 @@ def set_stage(
     for ray, sky in skies.items():
         table = MaterialTable(pool.materials, settings, scene.camera, ray)
         tracer = Tracer.build(pool, table, casting, shadows.origin, partial(_is_met_by, ray))
+        media = Media.of(scene, pool, casting, shadows.origin, partial(_is_met_by, ray))
         own = replace(settings, samples=1, use_ao=settings.use_ao and ray is not Ray.DIFFUSE)
         if ray is Ray.DIFFUSE:
             own = replace(own, area_samples=min(own.area_samples, 2))
         shader = Shader(replace(scene, settings=own), pool, table, shadows.origin, shadows)
-        views[ray] = View(tracer, shader, sky)
+        views[ray] = View(replace(tracer, media=media), shader, sky)
     emitters = None
     if settings.use_emissive_light or settings.use_reflections:
         emitters = yield from Emitters.of(views[Ray.DIFFUSE].shader, workers)

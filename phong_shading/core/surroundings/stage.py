@@ -131,3 +131,11 @@ class Stage:
 
 def endless(start: Array, direction: Array) -> Rays:
     return Rays(start, direction, np.full(start.shape[1], ENDLESS, np.float32))
+
+
+def cut_short(rays: Rays, hits: Hits | None) -> Rays:
+    """The rays, as far as their hits."""
+    distance = rays.distance.copy()
+    if hits is not None:
+        distance[hits.ray] = hits.distance
+    return replace(rays, distance=distance)

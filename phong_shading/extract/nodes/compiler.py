@@ -39,6 +39,7 @@ class Purpose:
     ray: Ray = Ray.CAMERA
     uses_maps: bool = True  # else whatever varies counts as unlinked
     uses_reflections: bool = False
+    is_volume: bool = False
 
 
 class _TooDeep(Exception):
@@ -69,6 +70,9 @@ class Compiler:
                 waiting.pop()
             except _TooDeep as deep:
                 waiting.append(deep.args[0])
+
+    def approximates(self, problem: str, cure: str) -> None:
+        self.approximated[problem, cure] = None
 
     def use_normal(self, normal: Map) -> None:
         self.normal = normal
@@ -167,7 +171,7 @@ class Node:
         return self.linked_or(key, self.compiler.normal)
 
     def approximates(self, problem: str, cure: str) -> None:
-        self.compiler.approximated[problem, cure] = None
+        self.compiler.approximates(problem, cure)
 
 
 def unlinked(socket: Any) -> Map | Look:

@@ -29,13 +29,25 @@ _MIRROR_RANGE = ZERO, number(20_000)
 PLASTIC_REFLECTANCE = 0.04
 # With no reflections to show it, a metal keeps its diffuse colour. This is its highlight.
 _METAL_REFLECTANCE = 0.16
-_SUMMED = ("diffuse", "specular", "emission", "translucent", "coat", "mirror", "rim", "glass")
+_SUMMED = (
+    "diffuse",
+    "specular",
+    "emission",
+    "translucent",
+    "coat",
+    "mirror",
+    "rim",
+    "glass",
+    "extinction",
+    "scattering",
+)
 # Each of these belongs to some of the colours, and means nothing where those are zero.
 _SHAPING = {
     "shininess": ("specular",),
     "coat_shininess": ("coat",),
     "roughness": ("mirror", "glass"),
     "ior": ("glass",),
+    "anisotropy": ("scattering",),
 }
 
 
@@ -59,6 +71,10 @@ class Look:
     roughness: Map = ZERO
     ior: Map = ONE
     is_holdout: bool = False
+    # Of a volume, as is `emission` there
+    extinction: Map = ZERO
+    scattering: Map = ZERO
+    anisotropy: Map = ZERO
 
     @property
     def let_through(self) -> Map:

@@ -39,17 +39,28 @@ def compile_tree(owner: Any, purpose: Purpose, fallback_color: Map, notices: Not
             and not _is_missing_a_group(tree)
         ):
             compiler, look = again, simpler
+    if purpose.uses_maps:
+        report(compiler, notices)
+    return Compiled(look, compiler.depends_on_ray, bool(compiler.left_out))
+
+
+def report(compiler: Compiler, notices: Notices) -> None:
+    owner = compiler.owner
     kind = {"MATERIAL": "Material", "WORLD": "World"}.get(owner.id_type, "Lamp")
     also = ", or turn off Node Maps" * (kind == "Material")
-    for name in compiler.left_out if purpose.uses_maps else ():
+    for name in compiler.left_out:
         notices.add(
             f"{kind} {{}}: the node '{name}' is not supported, and is left out",
             owner,
             f"remove it{also}",
         )
-    for problem, cure in compiler.approximated if purpose.uses_maps else ():
+    for problem, cure in compiler.approximated:
         notices.add(f"{kind} {{}}: {problem}", owner, cure)
-    return Compiled(look, compiler.depends_on_ray, bool(compiler.left_out))
+
+
+def output_of(tree: Any) -> Any:
+    outputs = [tree.get_output_node(target) for target in ("EEVEE", "CYCLES")]
+    return next((node for node in outputs if node is not None), None)
 
 
 def _is_missing_a_group(tree: Any) -> bool:
@@ -58,9 +69,7 @@ def _is_missing_a_group(tree: Any) -> bool:
 
 
 def _surface(compiler: Compiler, tree: Any) -> Look | None:
-    outputs = [tree.get_output_node(target) for target in ("EEVEE", "CYCLES")]
-    output = next((node for node in outputs if node is not None), None)
-    if output is None:
+    if (output := output_of(tree)) is None:
         return None
 
     def is_linked(name: str) -> bool:
@@ -68,8 +77,6 @@ def _surface(compiler: Compiler, tree: Any) -> Look | None:
             name in output.inputs and compiler.graph.linked_output(output.inputs[name]) is not None
         )
 
-    if is_linked("Volume"):
-        compiler.approximated["its Volume is not drawn", "unlink it"] = None
     if not is_linked("Surface"):
         return Look(alpha=ZERO) if is_linked("Volume") else None
     if is_linked("Displacement") and compiler.purpose.uses_maps:
@@ -78,9 +85,9 @@ def _surface(compiler: Compiler, tree: Any) -> Look | None:
             height = converters.vector_math("DOT_PRODUCT", offset, fact("normal"))
             compiler.use_normal(folding.bump(height, fact("normal"), ONE, ONE, compat.BUMP_WIDTH))
         if getattr(compiler.owner, "displacement_method", "BUMP") != "BUMP":
-            compiler.approximated[
+            compiler.approximates(
                 "its Displacement is drawn as bump", "set it to Bump Only under Settings"
-            ] = None
+            )
     look = compiler.compile(Socket(output.inputs["Surface"]))
     if not isinstance(look, Look):
         return None

@@ -10,7 +10,7 @@ from pytest import approx
 from support import blender, rooms
 from support.blender import Tree, assign, centre, primitive, render
 
-SWITCHES = "use_world_light", "use_emissive_light", "use_reflections", "bounces"
+SWITCHES = "use_world_light", "use_emissive_light", "use_reflections", "use_volumes", "bounces"
 
 
 @pytest.fixture

@@ -1,0 +1,149 @@
+"""The volumes of a scene, and where rays pass through them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.indexing import gather
+from ..base.vectors import TINY, Array, cross, dot, transform
+from ..maps.folding import triple
+from ..scene.description import Instances, Medium, Scene
+from ..scene.mesh import Mesh
+from ..scene.pool import Pool, Triangles, inverses
+from ..surface.material_table import MaterialTable
+from .hierarchy import Casting
+from .passage import Passage, Span
+from .tracer import ENDLESS, Casters, Rays
+
+_FARTHEST = 1e9  # the world's medium ends here, so that sums along a ray stay finite
+_MOST_BOXES = 4
+_MOST_SPANS = 6  # of one medium on one ray; the last takes the length of any more
+_BOX_TRIANGLES = 64
+
+
+@dataclass(frozen=True)
+class _Body:
+    """A box; or, with a `skin`, meshes inside a box."""
+
+    medium: Medium
+    to_box: Array  # (3, 4, 1), from the rays' space to where the box runs from -1 to 1
+    skin: Casters | None = None
+    is_inside_out: Array | None = None  # for each instance of the pool
+
+    def spans(self, rays: Rays) -> Iterator[Span]:
+        start = transform(self.to_box, rays.start)
+        rate = transform(self.to_box[:, :3], rays.direction)
+        pace = np.copysign(1 / (np.abs(rate) + TINY), rate)
+        enter = np.maximum((-start * pace - np.abs(pace)).max(0), 0)
+        leave = np.minimum((-start * pace + np.abs(pace)).min(0), rays.distance)
+        enter = np.minimum(enter, rays.distance)
+        box = Span(self.medium, enter, np.maximum(enter, leave))
+        if len(met := np.flatnonzero(leave > enter)):
+            yield from [box] if self.skin is None else self._within_skin(rays, box, met)
+
+    def _within_skin(self, rays: Rays, box: Span, met: Array) -> Iterator[Span]:
+        """A ray that first meets a face from behind has been inside since it entered the box."""
+        assert self.skin is not None and self.is_inside_out is not None
+        entered, is_inside = box.enter.copy(), np.zeros(len(box.enter), bool)
+        ends = np.zeros((2, _MOST_SPANS, len(entered)), np.float32)
+        count = np.zeros(len(entered), np.intp)
+        endless = replace(rays[met], distance=np.full(len(met), ENDLESS, np.float32))
+        for hits in self.skin.crossings(endless, lambda ray: (entered < box.leave)[met[ray]]):
+            ray, leaves = met[hits.ray], hits.is_back ^ self.is_inside_out[hits.triangles.instance]
+            distance = np.minimum(np.maximum(hits.distance, box.enter[ray]), box.leave[ray])
+            out = ray[leaves]
+            slot = np.minimum(count[out], _MOST_SPANS - 1)
+            before = ends[1, slot, out] - ends[0, slot, out]
+            ends[:, slot, out] = entered[out] - before, distance[leaves]
+            count[out] += 1
+            entered[ray] = np.where(leaves | ~is_inside[ray], distance, entered[ray])
+            is_inside[ray] = ~leaves
+        for enter, leave in zip(*ends[:, : count.max()], strict=True):
+            yield Span(self.medium, enter, leave)
+
+
+@dataclass(frozen=True)
+class Media:
+    air: Medium | None
+    bodies: tuple[_Body, ...]
+
+    @staticmethod
+    def of(
+        scene: Scene,
+        pool: Pool,
+        casting: Casting,
+        origin: Array,
+        is_wanted: Callable[[Instances], bool] = lambda batch: batch.casts_shadow,
+    ) -> "Media | None":
+        """For rays that are relative to `origin`."""
+        if not scene.settings.use_volumes:
+            return None
+
+        def working(medium: Medium) -> Medium:
+            glow = scene.settings.color_space.lamp_color(medium.emission)
+            return replace(medium, emission=triple(glow[:, 0]))
+
+        by_medium: dict[Medium, list[int]] = {}
+        for number, batch in enumerate(pool.batches):
+            medium = next((m.medium for m in batch.materials if m.medium), None)
+            if medium is not None and is_wanted(batch):
+                by_medium.setdefault(working(medium), []).append(number)
+        bodies: list[_Body] = []
+        for medium, batches in by_medium.items():
+            chosen = np.isin(pool.instance_batch, batches)
+            if chosen.sum() <= _MOST_BOXES and all(_is_box(pool.batches[n].mesh) for n in batches):
+                bodies += [_box(medium, pool, n, origin) for n in np.flatnonzero(chosen).tolist()]
+            else:
+                table = MaterialTable(pool.materials, scene.settings)
+                bodies += _skinned(medium, pool, chosen, table, casting, origin)
+        air = scene.air and working(scene.air)
+        return Media(air, tuple(bodies)) if air or bodies else None
+
+    def passage(self, rays: Rays) -> Passage:
+        reach = np.minimum(rays.distance, _FARTHEST).astype(np.float32)
+        spans = [Span(self.air, np.zeros_like(reach), reach)] if self.air else []
+        rays = replace(rays, distance=reach)
+        return Passage(spans + [span for body in self.bodies for span in body.spans(rays)])
+
+    def through(self, rays: Rays) -> Array:
+        """(3, n): the share of the light that gets from end to end."""
+        return self.passage(rays).through(rays.distance)
+
+
+def _signed_volume(mesh: Mesh) -> float:
+    places = mesh.positions - mesh.bounds.mean(1, keepdims=True)
+    a, b, c = (gather(places, mesh.corner_vertex[corner]) for corner in mesh.triangles)
+    return float(dot(a, cross(b, c)).sum() / 6)
+
+
+def _is_box(mesh: Mesh) -> bool:
+    whole = float(np.ptp(mesh.bounds, axis=1).prod())
+    return mesh.triangle_count <= _BOX_TRIANGLES and abs(_signed_volume(mesh)) > 0.999 * whole > 0
+
+
+def _to_box(matrix: Array, bounds: Array, origin: Array) -> Array:
+    placed = np.hstack([matrix[:, :3] * np.ptp(bounds, axis=1) / 2, matrix[:, 3:] - origin])
+    placed[:, 3] += matrix[:, :3] @ bounds.mean(1)
+    found = inverses(placed[..., None])
+    found[:, 3] += 2 * (not found.any())  # squashed flat, it holds nothing
+    return found.astype(np.float32)
+
+
+def _box(medium: Medium, pool: Pool, instance: int, origin: Array) -> _Body:
+    bounds = pool.meshes[pool.instance_mesh[instance]].bounds
+    return _Body(medium, _to_box(pool.matrices[..., instance], bounds, origin))
+
+
+def _skinned(
+    medium: Medium, pool: Pool, chosen: Array, table: MaterialTable, casting: Casting, origin: Array
+) -> Iterator[_Body]:
+    corners = pool.instance_boxes[..., chosen]
+    bounds = np.stack([corners.min((0, 2)), corners.max((0, 2))], 1)
+    used = set(pool.instance_mesh[chosen].tolist())
+    is_inside_out = [n in used and _signed_volume(m) < 0 for n, m in enumerate(pool.meshes)]
+    everything = np.ones(len(pool.materials), bool)
+    for found in casting.hierarchies(pool, chosen, everything, origin).values():
+        skin = Casters(Triangles(pool, found.instance, found.triangle), origin, found, table, True)
+        to_box = _to_box(np.eye(4)[:3], bounds, origin)
+        yield _Body(medium, to_box, skin, np.array(is_inside_out)[pool.instance_mesh])

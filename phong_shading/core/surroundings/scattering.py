@@ -1,0 +1,188 @@
+"""The light that media scatter, once, into some rays.
+
+Each source is tried from one place on each ray. For a lamp those places are spread evenly in angle
+as the lamp sees them, which takes the inverse square out of the noise.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from ..base.color import brightness
+from ..base.indexing import gather
+from ..base.sampling import fraction
+from ..base.vectors import TINY, Array, column, dot, length
+from ..model.lamp_samples import LampSample
+from ..model.lighting import Points, incidence
+from ..rays.lobes import Lobes
+from ..rays.passage import Passage
+from ..rays.tracer import ENDLESS, Rays, Tracer
+from ..scene.description import LampKind, Ray
+from .emitters import Emitters
+from .stage import Stage, endless
+
+_STOP_SHORT = np.float32(0.999)
+_LEAST_GAP = 1e-3  # between a ray and a lamp, as a share of the ray's length
+_WIDEST_EMITTER = 2  # one sample counts for no more whole spheres of directions than this
+
+
+def light_of_media(stage: Stage, passage: Passage, rays: Rays, shifts: Array) -> Array:
+    """(3, n): all that they add along the rays, with a shadow ray to one lamp."""
+    near = np.zeros_like(rays.distance)
+    light, _ = scattered(stage, passage, rays, (near, rays.distance), shifts, 1)
+    glows = any(any(span.medium.emission) for span in passage.spans)
+    return light + passage.sent(rays.distance)[1] if glows else light
+
+
+def scattered(
+    stage: Stage,
+    passage: Passage,
+    rays: Rays,
+    between: tuple[Array, Array],
+    shifts: Array,
+    lamps_tried: int,
+) -> tuple[Array, Array]:
+    """(3, n) each: what reaches the starts from that range, and what would under an even light."""
+    light, even = np.zeros((2, 3, len(rays.distance)), np.float32)
+    near, far = passage.scatters_between(*between)
+    if len(some := np.flatnonzero(far > near)):
+        stretch = _Stretch(passage, rays, near, far, shifts)[some]
+        light[:, some], even[:, some] = stretch.light(stage, lamps_tried)
+    return light, even
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    passage: Passage
+    rays: Rays
+    near: Array
+    far: Array
+    shifts: Array
+
+    def __getitem__(self, index: Array) -> "_Stretch":
+        ends = self.near[index], self.far[index]
+        return _Stretch(self.passage[index], self.rays[index], *ends, gather(self.shifts, index))
+
+    def noise(self, turn: float) -> Array:
+        return fraction(self.shifts[1] * np.float32(turn) + self.shifts[0] * np.float32(turn // 3))
+
+    def place(self, distance: Array) -> Array:
+        return self.rays.start + self.rays.direction * distance
+
+    def weight(self, distance: Array, length: Array, toward: Array | None) -> Array:
+        """Of light from `toward`, at a place that stands for that length of the ray."""
+        passage = self.passage
+        if toward is None:
+            passage = Passage(
+                [replace(s, medium=replace(s.medium, anisotropy=0)) for s in passage.spans]
+            )
+        cosine = length if toward is None else dot(toward, self.rays.direction)
+        return passage.scattering(distance, cosine) * passage.through(distance) * length
+
+    def by_depth(self) -> tuple[Array, Array]:
+        """A place on each ray, as often as it is seen, and the length that it stands for."""
+        depth = (self.passage.depth(self.far) - self.passage.depth(self.near)).min(0) + 1e-4
+        seen = -np.expm1(-depth)
+        left, scale = 1 - self.shifts[0] * seen, (self.far - self.near) / depth
+        return self.near - np.log1p(-self.shifts[0] * seen) * scale, scale * seen / left
+
+    def light(self, stage: Stage, lamps_tried: int) -> tuple[Array, Array]:
+        view, settings = stage.views[Ray.DIFFUSE], stage.settings
+        distance, length = self.by_depth()
+        even = self.weight(distance, length, None)
+        total = even * view.shader.ambient + self._of_lamps(stage, lamps_tried)
+        if stage.is_sky_blocked and view.sky.mean.any():
+            toward, color = self._some_sky(stage)
+            color = color * stage.shadows.filtered(endless(self.place(distance), toward))
+            total += self.weight(distance, length, toward) * color
+        elif settings.use_world_light:
+            total += even * view.sky.mean
+        if settings.use_emissive_light and stage.emitters is not None:
+            toward, color = self._some_glow(stage.emitters, stage.shadows, self.place(distance))
+            total += self.weight(distance, length, toward) * color
+        return total, even
+
+    def _some_sky(self, stage: Stage) -> tuple[Array, Array]:
+        sky, u, v = stage.views[Ray.DIFFUSE].sky, self.noise(1), self.noise(13)
+        if sky.is_uneven:
+            toward = sky.directions(u, v)
+            return toward, sky.coarse(toward) / (np.float32(4 * np.pi) * sky.density(toward) + TINY)
+        height, angle = 1 - 2 * u, v * np.float32(2 * np.pi)
+        radius = np.sqrt(1 - height * height)
+        toward = np.stack([radius * np.cos(angle), radius * np.sin(angle), height])
+        return toward, sky.coarse(toward)
+
+    def _some_glow(self, emitters: Emitters, shadows: Tracer, start: Array) -> tuple[Array, Array]:
+        lobes = Lobes.of(start, column([0, 0, 0]), column([0, 0, 0]))
+        u, v = self.noise(1)[:, None], self.noise(13)[:, None]
+        aimed = emitters.aim(lobes, emitters.shares(lobes), u, v, self.noise(29))
+        toward, distance = aimed.direction[..., 0], aimed.distance[:, 0] * _STOP_SHORT
+        share = np.minimum(1 / (4 * np.pi * aimed.density[:, 0] + TINY), _WIDEST_EMITTER)
+        through = shadows.filtered(Rays(start, toward, distance))
+        return toward, aimed.color[..., 0] * share.astype(np.float32) * through
+
+    def _of_lamps(self, stage: Stage, tried: int) -> Array:
+        """The lamps take turns along their running total, each as often as it is bright."""
+        sources, origin = stage.views[Ray.DIFFUSE].shader.sources, stage.shadows.origin
+        lamps = [list(own) for _, own in groupby(sources, lambda source: source.lamp)]
+        lamps = [own for own in lamps if own[0].lamp.volume_factor and own[0].diffuse.any()]
+        total = np.zeros((3, len(self.near)), np.float32)
+        if len(lamps) <= tried:
+            return sum((self._of_lamp(stage, own) for own in lamps), total)
+        scale = tried / (sum(self._importance(own, origin) for own in lamps) + TINY)
+        running = self.noise(5)
+        for own in lamps:
+            chance = np.minimum(self._importance(own, origin) * scale, 1)
+            running = running + chance
+            due = np.flatnonzero(running >= 1)
+            running[due] -= 1
+            total[:, due] += self[due]._of_lamp(stage, own) / chance[due]
+        return total
+
+    def _angles(self, source: LampSample, origin: Array) -> tuple[Array, Array, Array, Array]:
+        """Where each ray is nearest the lamp and how near; then its angles, first and swept."""
+        lamp = source.lamp
+        to_lamp = column(lamp.matrix[:3, 3:] - origin) - self.rays.start
+        along = dot(to_lamp, self.rays.direction)
+        gap = length(to_lamp - self.rays.direction * along) + (self.far - self.near) * _LEAST_GAP
+        gap += lamp.radius if source.cell is None else max(lamp.area_size) / 4
+        before, beyond = self.near - along, self.far - along
+        swept = np.arctan2((self.far - self.near) * gap, gap * gap + before * beyond)
+        return along, gap, np.arctan2(before, gap), swept
+
+    def _importance(self, sources: list[LampSample], origin: Array) -> Array:
+        source = sources[0]
+        strength = float(brightness(np.abs(source.diffuse))[0]) * len(sources)
+        if source.lamp.kind is LampKind.SUN or not source.attenuation[2]:
+            return strength * (self.far - self.near)
+        _, gap, _, swept = self._angles(source, origin)
+        return strength * swept / gap
+
+    def _of_lamp(self, stage: Stage, sources: list[LampSample]) -> Array:
+        source, lamp, origin = sources[0], sources[0].lamp, stage.shadows.origin
+        if lamp.kind is LampKind.SUN:
+            distance, stands_for = self.by_depth()
+        else:
+            along, gap, first, swept = self._angles(source, origin)
+            slope = np.tan(first + swept * self.shifts[0])
+            distance = (along + gap * slope).clip(self.near, self.far)
+            stands_for = swept * (gap + np.square(distance - along) / gap)
+        start = from_first = self.place(distance)
+        if source.cell is not None:  # moving the point one way is moving the lamp the other
+            cell = (self.noise(1) * len(sources)).astype(np.intp) % len(sources)
+            offsets = np.hstack([other.position - source.position for other in sources])
+            from_first = start - gather(offsets.astype(np.float32), cell)
+            for side, turn in zip(source.cell, (17, 37), strict=True):
+                from_first -= side * (self.noise(turn) - np.float32(0.5))
+        toward, reach = incidence(source, Points(origin, from_first, start, start))
+        # A white surface that faces the lamp shows L_d; a ball's mean cosine is a quarter.
+        color = source.diffuse * (len(sources) * lamp.volume_factor / 4)
+        light = color * reach * self.weight(distance, stands_for, toward)
+        if stage.settings.use_shadows and lamp.casts_shadow:
+            far = length(column(source.position - origin) - from_first) * _STOP_SHORT
+            far = np.full_like(far, ENDLESS) if lamp.kind is LampKind.SUN else far
+            lit = np.flatnonzero(light.any(0))
+            tracer = replace(stage.shadows.seen_from(lamp), media=stage.shadows.media)
+            light[:, lit] *= tracer.filtered(Rays(start, toward, far)[lit])
+        return light

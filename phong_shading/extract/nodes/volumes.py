@@ -1,0 +1,91 @@
+"""What is wired to a tree's Volume output, as an even `Medium`."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.maps import folding
+from ...core.maps.folding import ONE, ZERO, add, equals, maximum, multiply, number, subtract
+from ...core.maps.graph import Map
+from ...core.maps.texture import MISSING
+from ...core.scene.description import Medium
+from .. import compat
+from ..notices import Notices
+from .compiler import Compiler, Node, Purpose, handles
+from .links import Socket
+from .look import Look
+from .trees import output_of, report
+
+_MOST_ANISOTROPY = 0.95
+_DENSEST = 1e9
+
+
+def read_medium(owner: Any, is_wanted: bool, notices: Notices) -> Medium | None:
+    """Of a material or a world."""
+    tree = compat.node_tree_in_use(owner)
+    output = tree and output_of(tree)
+    if output is None or not output.inputs["Volume"].is_linked:
+        return None
+    compiler = Compiler(owner, Purpose(lambda *_: MISSING, is_volume=True), ZERO)
+    if compiler.graph.linked_output(output.inputs["Volume"]) is None:
+        return None
+    if not is_wanted:
+        problem = f"{owner.id_type.title()} {{}}: its Volume is not drawn"
+        notices.add(problem, owner, "turn on Volumes under Surroundings", "add --look match-scene")
+        return None
+    look = compiler.compile(Socket(output.inputs["Volume"]))
+    look = look if isinstance(look, Look) else Look()
+    parts = look.extinction, look.scattering, look.emission, look.anisotropy
+    values = [known for part in parts if (known := folding.value_of(part)) is not None]
+    if len(values) < len(parts):
+        compiler.approximates("its Volume is uneven, and is not drawn", "give it plain values")
+    report(compiler, notices)
+    if len(values) < len(parts) or not np.any(values[:3]):
+        return None
+    extinction, scattering, emission = map(folding.triple, np.clip(values[:3], 0, _DENSEST))
+    anisotropy = float(np.clip(values[3][0], -_MOST_ANISOTROPY, _MOST_ANISOTROPY))
+    return Medium(extinction, scattering, emission, anisotropy)
+
+
+def _filled(node: Node, absorption: Map, scattering: Map, emission: Map = ZERO) -> Look:
+    if not node.compiler.purpose.is_volume:
+        raise node.socket.unsupported()
+    if getattr(node.data, "phase", "HENYEY_GREENSTEIN") != "HENYEY_GREENSTEIN":
+        node.approximates("its Volume scatters as Henyey-Greenstein", "choose that Phase")
+    scattering = maximum(scattering, ZERO)
+    return Look(
+        emission=emission,
+        extinction=add(maximum(absorption, ZERO), scattering),
+        scattering=scattering,
+        anisotropy=node["Anisotropy"] if "Anisotropy" in node.data.inputs else ZERO,
+    )
+
+
+def _dense(node: Node, color: Map) -> Map:
+    return multiply(maximum(color, ZERO), maximum(node["Density"], ZERO))
+
+
+@handles("VOLUME_ABSORPTION")
+def _absorption(node: Node) -> Look:
+    return _filled(node, _dense(node, subtract(ONE, node["Color"])), ZERO)
+
+
+@handles("VOLUME_SCATTER")
+def _scatter(node: Node) -> Look:
+    return _filled(node, ZERO, _dense(node, node["Color"]))
+
+
+@handles("VOLUME_COEFFICIENTS")
+def _coefficients(node: Node) -> Look:
+    kinds = "Absorption", "Scatter", "Emission"
+    return _filled(node, *(node[f"{kind} Coefficients"] for kind in kinds))
+
+
+@handles("PRINCIPLED_VOLUME")
+def _principled(node: Node) -> Look:
+    if not equals(node["Blackbody Intensity"], 0):
+        node.approximates("its Blackbody Intensity is not drawn", "use Emission Strength")
+    color, kept = node["Color"], folding.power(node["Absorption Color"], number(0.5))
+    absorbed = multiply(maximum(subtract(ONE, color), ZERO), subtract(ONE, kept))
+    glow = multiply(node["Emission Color"], node["Emission Strength"])
+    return _filled(node, _dense(node, absorbed), _dense(node, color), glow)
