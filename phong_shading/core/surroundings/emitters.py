@@ -69,14 +69,15 @@ def _on_triangle(u: Array, v: Array) -> Array:
     return np.stack([reach * (1 - v), reach * v]).astype(np.float32)
 
 
-def _levels(shader: Shader, triangles: Triangles, cuts: int, part: slice) -> Array:
+def _patch_colors(shader: Shader, triangles: Triangles, cuts: int, part: slice) -> Array:
     triangle, cell = np.divmod(np.arange(part.start, part.stop), cuts * cuts)
     some, weights = (
         triangles[triangle],
         _on_triangle((cell // cuts + 0.5) / cuts, (cell % cuts + 0.5) / cuts),
     )
     up = some.plane_normal.astype(np.float32)
-    return np.maximum(*(brightness(_given_off(shader, some, weights, view)) for view in (up, -up)))
+    front, back = (_given_off(shader, some, weights, view) for view in (up, -up))
+    return np.where(brightness(front) > brightness(back), front, back)
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,9 @@ class Aimed:
 
 
 class Emitters:
-    def __init__(self, shader: Shader, triangles: Triangles, cuts: int, levels: Array) -> None:
+    def __init__(self, shader: Shader, triangles: Triangles, cuts: int, colors: Array) -> None:
+        """`colors` are those at the middles of the patches."""
+        self._colors = colors
         self._shader, self._triangles, self._cuts = shader, triangles, cuts
         self._keys = self._key(triangles)
         a, b, c = (corner - shader.origin for corner in triangles.positions)
@@ -99,8 +102,8 @@ class Emitters:
         self._corners = np.stack([a, b - a, c - a]).astype(np.float32)
         self._planes = triangles.plane_normal.astype(np.float32)
         self._is_solid = shader.material_table.is_opaque[triangles.material]
-        levels = levels.reshape(len(triangles), -1).astype(np.float64)
-        levels = np.maximum(levels, _LEAST_SHARE * levels.mean(1, keepdims=True)).ravel()
+        found = brightness(colors).reshape(len(triangles), -1).astype(np.float64)
+        levels = np.maximum(found, _LEAST_SHARE * found.mean(1, keepdims=True)).ravel()
         triangle, cell = np.divmod(np.arange(len(levels)), cuts * cuts)
         centres = self._position(
             triangle, _on_triangle((cell // cuts + 0.5) / cuts, (cell % cuts + 0.5) / cuts)
@@ -138,8 +141,10 @@ class Emitters:
             return None
         cuts = min(max(isqrt(_PATCHES // len(triangles)), 1), _MOST_CUTS)
         parts = chunks(len(triangles) * cuts * cuts, 1 << 15)
-        levels = yield from workers.map(partial(_levels, shader, triangles, cuts), parts, True)
-        found = Emitters(shader, triangles[:], cuts, np.concatenate(levels))
+        colors = yield from workers.map(
+            partial(_patch_colors, shader, triangles, cuts), parts, True
+        )
+        found = Emitters(shader, triangles[:], cuts, np.hstack(colors))
         return found if len(found._order) else None
 
     @staticmethod
@@ -150,20 +155,24 @@ class Emitters:
         first, second, third = gather(self._corners, triangle)
         return first + second * weights[0] + third * weights[1]
 
+    def _to_clusters(self, start: Array) -> tuple[Array, Array]:
+        away = self._centres[:, None] - start[..., None]
+        return away, dot(away, away) + self._spread
+
     def shares(self, lobes: Lobes) -> Array:
         """(points, clusters): how often each point aims at each."""
-        away = self._centres[:, None] - lobes.start[..., None]
-        squared = dot(away, away) + self._spread
+        away, squared = self._to_clusters(lobes.start)
         distance = np.sqrt(squared)
         facing = (dot(away, lobes.normal[..., None]) + 2 * np.sqrt(self._spread)) / distance
-        facing = np.where(lobes.normal.any(0)[:, None], facing, 1)  # a point in a medium has none
         weights = facing.clip(0.02, 1) * self._power / squared
         if lobes.view is not None:
             weights *= 1 + np.minimum(lobes.density(away / distance), 20)
         return weights / weights.sum(1, keepdims=True)
 
-    def aim(self, lobes: Lobes, shares: Array, u: Array, v: Array, shift: Array) -> Aimed:
-        """`u` and `v` are (points, samples), and `shift` is (points,)."""
+    def _pick(
+        self, start: Array, shares: Array, u: Array, v: Array, shift: Array
+    ) -> tuple[Array, Array, Array, Array, Array]:
+        """Flat: each sample's patch, weights in its triangle, direction, distance and density."""
         ends, point = np.cumsum(shares, 1), np.arange(len(u))[:, None]
         cluster = (u[..., None] >= ends[:, None, :-1].astype(np.float32)).sum(2)
         share = shares[point, cluster]
@@ -177,19 +186,29 @@ class Emitters:
         weights = _on_triangle(
             (cell // self._cuts + v.ravel()) / self._cuts, (cell % self._cuts + across) / self._cuts
         )
-        away = self._position(triangle, weights).reshape(3, *u.shape) - lobes.start[..., None]
+        away = self._position(triangle, weights) - start.repeat(u.shape[1], 1)
         distance = length(away) + TINY
         direction = away / distance
-        flat = direction.reshape(3, -1)
-        color = _given_off(self._shader, self._triangles[triangle], weights, -flat)
-        density = self._seen_density(patch, share.ravel(), flat, distance.ravel())
-        return Aimed(
-            direction,
-            distance,
-            color.reshape(away.shape),
-            density.reshape(u.shape),
-            self._is_solid[triangle].reshape(u.shape),
+        density = self._seen_density(patch, share.ravel(), direction, distance)
+        return patch, weights, direction, distance, density
+
+    def aim(self, lobes: Lobes, shares: Array, u: Array, v: Array, shift: Array) -> Aimed:
+        """`u` and `v` are (points, samples), and `shift` is (points,)."""
+        patch, weights, direction, distance, density = self._pick(lobes.start, shares, u, v, shift)
+        triangle = patch // self._cuts**2
+        color = _given_off(self._shader, self._triangles[triangle], weights, -direction)
+        found = direction, distance, color, density, self._is_solid[triangle]
+        return Aimed(*(values.reshape(*values.shape[:-1], *u.shape) for values in found))
+
+    def aim_roughly(self, start: Array, u: Array, v: Array, shift: Array) -> Aimed:
+        """Once from each point in a medium. Patches have one colour, so fine lines are no noise."""
+        shares = self._power.astype(np.float32) / self._to_clusters(start)[1] + TINY
+        shares /= shares.sum(1, keepdims=True)
+        patch, _, direction, distance, density = self._pick(
+            start, shares, u[:, None], v[:, None], shift
         )
+        is_solid = self._is_solid[patch // self._cuts**2]
+        return Aimed(direction, distance, gather(self._colors, patch), density, is_solid)
 
     def _seen_density(self, patch: Array, share: Array, direction: Array, distance: Array) -> Array:
         slant = np.abs(dot(direction, gather(self._planes, patch // self._cuts**2)))

@@ -15,7 +15,6 @@ from ..base.sampling import fraction
 from ..base.vectors import TINY, Array, column, dot, length
 from ..model.lamp_samples import LampSample
 from ..model.lighting import Points, incidence
-from ..rays.lobes import Lobes
 from ..rays.passage import Passage
 from ..rays.tracer import ENDLESS, Rays, Tracer
 from ..scene.description import LampKind, Ray
@@ -64,7 +63,8 @@ class _Stretch:
         ends = self.near[index], self.far[index]
         return _Stretch(self.passage[index], self.rays[index], *ends, gather(self.shifts, index))
 
-    def noise(self, turn: float) -> Array:
+    def noise(self, turn: int) -> Array:
+        """In [0, 1), and unrelated for different `turn`s."""
         return fraction(self.shifts[1] * np.float32(turn) + self.shifts[0] * np.float32(turn // 3))
 
     def place(self, distance: Array) -> Array:
@@ -114,13 +114,10 @@ class _Stretch:
         return toward, sky.coarse(toward)
 
     def _some_glow(self, emitters: Emitters, shadows: Tracer, start: Array) -> tuple[Array, Array]:
-        lobes = Lobes.of(start, column([0, 0, 0]), column([0, 0, 0]))
-        u, v = self.noise(1)[:, None], self.noise(13)[:, None]
-        aimed = emitters.aim(lobes, emitters.shares(lobes), u, v, self.noise(29))
-        toward, distance = aimed.direction[..., 0], aimed.distance[:, 0] * _STOP_SHORT
-        share = np.minimum(1 / (4 * np.pi * aimed.density[:, 0] + TINY), _WIDEST_EMITTER)
-        through = shadows.filtered(Rays(start, toward, distance))
-        return toward, aimed.color[..., 0] * share.astype(np.float32) * through
+        aimed = emitters.aim_roughly(start, self.noise(1), self.noise(13), self.noise(29))
+        share = np.minimum(1 / (4 * np.pi * aimed.density + TINY), _WIDEST_EMITTER)
+        through = shadows.filtered(Rays(start, aimed.direction, aimed.distance * _STOP_SHORT))
+        return aimed.direction, aimed.color * share.astype(np.float32) * through
 
     def _of_lamps(self, stage: Stage, tried: int) -> Array:
         """The lamps take turns along their running total, each as often as it is bright."""
