@@ -167,7 +167,7 @@ def test_the_probe_accounts_for_the_surroundings(matched):
 def test_the_look_keeps_the_view_transform_and_the_others_undo_it(scene):
     scene.view_settings.view_transform = "AgX"
     bpy.ops.phong.apply_look(look="MATCH_SCENE")
-    assert [getattr(scene.phong, name) for name in SWITCHES] == [True, True, True, 3]
+    assert [getattr(scene.phong, name) for name in SWITCHES] == [True, True, True, True, 3]
     assert scene.view_settings.view_transform == "AgX"
     bpy.ops.phong.apply_look(look="PLAYSTATION")
     assert not any(getattr(scene.phong, name) for name in SWITCHES)
