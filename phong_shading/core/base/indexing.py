@@ -64,6 +64,13 @@ class Runs:
         self.total = int(self.starts[-1])
         self.are_long = _IS_RECENT_NUMPY and len(counts) * _LONG_RUN < self.total
 
+    @staticmethod
+    def from_starts(starts: Array, total: int) -> "Runs":
+        counts = np.empty_like(starts)
+        counts[:-1], counts[-1:] = starts[1:], total
+        counts -= starts
+        return Runs(counts)
+
     @cached_property
     def owner(self) -> Array:
         """For each item, its run."""

@@ -28,7 +28,7 @@ class Surface:
         """Of `triangles`, only those that `owner` mentions are kept."""
         self._count = len(owner)
         starts = run_starts(owner)
-        self._runs = Runs(np.diff(starts, append=len(owner)))
+        self._runs = Runs.from_starts(starts, len(owner))
         self.used, self._run_owner = compact(owner[starts], len(triangles))
         self.triangles = triangles[self.used]
         self._uvs: dict[str, Array] = {}

@@ -1,19 +1,29 @@
 """The hashes behind Blender's patterns, and sharing them between points of one lattice cell."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
-from ...base.indexing import chunks, gather
+from ...base.indexing import Runs, chunks, gather
 from ...base.vectors import Array
 
 # Bob Jenkins' lookup3: the rotations of its two rounds
 _MIXING, _FINISHING = (4, 6, 8, 16, 19, 4), (14, 11, 25, 16, 4, 14, 24)
 _LARGEST_CELL = 2.0**30
+_WORTH_SHARING = 0.5  # cells for each point
 
 
 def _rotated(word: Array, bits: int) -> Array:
     return (word << np.uint32(bits)) | (word >> np.uint32(32 - bits))
+
+
+def _finished(word: Array, by: Array, bits: int) -> Array:
+    """(word ^ by) - rotated(by), with fewer temporaries."""
+    word, part = word ^ by, by << np.uint32(bits)
+    word -= part
+    word -= np.right_shift(by, np.uint32(32 - bits), out=part)
+    return word
 
 
 def jenkins(words: Sequence[Array]) -> Array:
@@ -25,7 +35,7 @@ def jenkins(words: Sequence[Array]) -> Array:
             a, b, c = b, c + b, (a - c) ^ _rotated(c, bits)
         a = a + words[3]
     for bits in _FINISHING:
-        a, b, c = b, (c ^ b) - _rotated(b, bits), a
+        a, b, c = b, _finished(c, b, bits), a
     return b
 
 
@@ -77,14 +87,15 @@ class Cells:
         self.within = points - self.whole
         is_new = np.ones(points.shape[1], bool)
         np.any(self.whole[:, 1:] != self.whole[:, :-1], axis=0, out=is_new[1:])
-        starts = np.flatnonzero(is_new)
-        self.distinct = gather(self.whole, starts) + np.float32(0)  # no -0, which hashes otherwise
-        self._counts = np.diff(starts, append=len(is_new))
+        distinct, self._runs = self.whole, None
+        if np.count_nonzero(is_new) < _WORTH_SHARING * len(is_new):
+            starts = np.flatnonzero(is_new)
+            distinct, self._runs = gather(distinct, starts), Runs.from_starts(starts, len(is_new))
+        self.distinct = distinct + np.float32(0)  # no -0, which hashes otherwise
 
     def spread(self, values: Array) -> Array:
         """From (..., distinct cells) to (..., points)."""
-        is_same = len(self._counts) == self.whole.shape[1]
-        return values if is_same else values.repeat(self._counts, axis=-1)
+        return values if self._runs is None else self._runs.spread(values)
 
 
 def in_pieces(function: Callable[..., Array], size: int, *arrays: Array) -> Array:
@@ -98,6 +109,7 @@ def in_pieces(function: Callable[..., Array], size: int, *arrays: Array) -> Arra
     return np.concatenate([function(*piece) for piece in pieces], axis=-1)
 
 
+@cache
 def neighbourhood(dimensions: int, steps: Sequence[int]) -> Array:
     """(dimensions, len(steps)^dimensions, 1) offsets, with the first axis changing fastest."""
     grid = np.meshgrid(*[steps] * dimensions, indexing="ij")

@@ -5,14 +5,16 @@ from functools import cache
 
 import numpy as np
 
+from ...base.indexing import chunks
 from ...base.stopping import check
 from ...base.vectors import Array, column
-from .hashing import Cells, in_pieces, jenkins, neighbourhood, random
+from .hashing import Cells, in_pieces, jenkins, random
 from .vectors import joined
 
 _RANGES = {1: 0.25, 2: 0.6616, 3: 0.982, 4: 0.8344}  # what brings each within -1 and 1
 _PERIOD = 100_000
-_POINTS_AT_ONCE = 8192
+_POINTS_AT_ONCE = 16384
+_TOP_BITS = np.uint32(3 << 30)
 
 
 @cache
@@ -30,28 +32,51 @@ def _gradients(dimensions: int) -> Array:
         }[dimensions]
         for bit, (axis, size) in enumerate(terms):
             table[axis, h] += -size if h >> bit & 1 else size
-    return table * np.float32(_RANGES[dimensions])
+    return table
+
+
+@cache
+def _gradient_words() -> list[np.uint32]:
+    """For each of three axes, two bits for each choice: the top bits of float32 0, 2 or -2."""
+    tops = (2 * _gradients(3)).view(np.uint32) & _TOP_BITS
+    return list(np.bitwise_or.reduce(tops >> np.arange(0, 32, 2, dtype=np.uint32), axis=1))
+
+
+def _slopes(hashes: Array, cells: Cells) -> Iterator[Array]:
+    """For each axis, twice the gradient at each corner of each point's cell."""
+    table = _gradients(len(cells.within))
+    choice = hashes & np.uint32(table.shape[1] - 1)
+    if len(table) != 3:
+        yield from cells.spread((2 * table).take(choice, axis=1))
+        return
+    # The usual case. Shifting a table of bits takes a fifth of the time of looking one up.
+    choice += choice
+    shift = cells.spread(choice)
+    for word in _gradient_words():
+        bits = word << shift
+        bits &= _TOP_BITS
+        yield bits.view(np.float32)
 
 
 def _perlin(points: Array) -> Array:
     dimensions, cells = len(points), Cells(points)
-    corners = neighbourhood(dimensions, (0, 1))
-    words = (cells.distinct.astype(np.int32)[:, None] + corners.astype(np.int32)).view(np.uint32)
-    table = _gradients(dimensions)
-    gradients = table.take(jenkins(list(words)) & np.uint32(table.shape[1] - 1), axis=1)
-    # Each corner's plane, g·(p - corner), as g·p and a constant
-    values = cells.spread(-(gradients * corners).sum(0))
-    for gradient, t in zip(gradients, cells.within, strict=True):
-        slope = cells.spread(gradient)
-        slope *= t
-        values += slope
+    # Corners are an array (..., z, y, x, n), so what depends on one axis is worked out twice only.
+    ends = [np.arange(2, dtype=np.int32).reshape(2, *[1] * (n + 1)) for n in range(dimensions)]
+    whole = cells.distinct.astype(np.int32)
+    hashes = jenkins([(row + end).view(np.uint32) for row, end in zip(whole, ends, strict=True)])
+    values, *others = (
+        np.multiply(slope, t - end.astype(np.float32), out=slope)
+        for slope, t, end in zip(_slopes(hashes, cells), cells.within, ends, strict=True)
+    )
+    for other in others:
+        values += other
     t = cells.within
     for fade in (t * t * t * (t * (t * 6 - 15) + 10))[::-1]:
-        low, values = values[: len(values) // 2], values[len(values) // 2 :]
+        low, values = values
         values -= low
         values *= fade
         values += low
-    return values
+    return values[None] * np.float32(_RANGES[dimensions] / 2)
 
 
 def perlin(points: Array) -> Array:
@@ -65,9 +90,17 @@ def perlin(points: Array) -> Array:
 
 def _octaves(points: Array, detail: Array, lacunarity: Array) -> Iterator[tuple[Array, Array]]:
     """Each octave's noise, and how much of it counts: all, the last one's fraction, or none."""
-    for octave in range(int(np.ceil(np.nan_to_num(detail).max(initial=0))) + 1):
-        yield perlin(points), (detail + (1 - octave)).clip(0, 1)
-        points = points * lacunarity
+    count = int(np.ceil(np.nan_to_num(detail).max(initial=0))) + 1
+    points = np.broadcast_to(points, np.broadcast_shapes(points.shape, lacunarity.shape))
+    # With few points, several octaves go side by side, or the calls would cost more than the work.
+    for some in chunks(count, max(1, _POINTS_AT_ONCE // max(1, points.shape[1]))):
+        places = []
+        for _ in range(some.start, some.stop):
+            places.append(points)
+            points = points * lacunarity
+        values = perlin(places[0] if len(places) == 1 else np.hstack(places))
+        for octave, value in enumerate(np.hsplit(values, len(places)), some.start):
+            yield value, (detail + (1 - octave)).clip(0, 1)
 
 
 def fbm(
