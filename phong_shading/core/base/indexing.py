@@ -13,19 +13,18 @@ Key = TypeVar("Key")
 
 # Before 1.25, `maximum.at`, `repeat` and `take` are 4 to 30 times slower than plain indexing.
 _IS_RECENT_NUMPY = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
-# `repeat` beats a gather on runs this long. On shorter ones it would keep the GIL too long.
-_LONG_RUN = 24
+_LONG_RUN = 4  # from this length on, `repeat` beats a gather
 _SCATTER_ROUNDS = 4
 
 
 def gather(table: Array, index: Array) -> Array:
     """`table[..., index]` for a 1-D index, in C order. Old numpy is fastest a row at a time."""
     index = index.astype(np.intp, copy=False)
+    if _IS_RECENT_NUMPY and table.flags.c_contiguous:
+        return table.take(index, axis=-1, mode="wrap")
     if table.ndim == 1:
         return table[index]
     result = np.empty((*table.shape[:-1], len(index)), table.dtype)
-    if _IS_RECENT_NUMPY and table.flags.c_contiguous:
-        return table.take(index, axis=-1, out=result, mode="wrap")
     for row in np.ndindex(*table.shape[:-1]):
         result[row] = table[row][index]
     return result
@@ -45,7 +44,7 @@ def select(mask: Array, *arrays: Array) -> tuple[Array, ...]:
     if mask.all():
         return arrays
     index = np.flatnonzero(mask)
-    return tuple(array[index] for array in arrays)
+    return tuple(gather(array, index) for array in arrays)
 
 
 def starts_of(counts: Array) -> Array:

@@ -1,14 +1,15 @@
 """Images and how they are filtered."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..base.choices import Choice
 from ..base.color import ColorSpace, srgb_decode, srgb_encode
-from ..base.indexing import gather, groups
+from ..base.indexing import Runs, chunks, gather, groups
 from ..base.vectors import Array
 
 
@@ -36,8 +37,21 @@ _BYTE_DECODED = srgb_decode(_BYTE_VALUES)
 _BYTE_ENCODED = srgb_encode(_BYTE_VALUES)
 _FARTHEST_TEXEL = 2.0**30
 _MIP_BAND_ROWS = 16
+_MIP_PART_TEXELS = 1 << 16
 _LEAST_RUN = 3
 _TILES_ACROSS, _MOST_TILE_ROWS = 10, 1000
+
+
+Fill = Callable[[Callable[[slice], None], Iterable[slice]], Iterator[None]]
+
+
+def _fill_here(function: Callable[[slice], None], parts: Iterable[slice]) -> Iterator[None]:
+    return map(function, parts)
+
+
+def _as_elements(texels: Array) -> Array:
+    """Flat, with each texel as one wide element: moving it is one step, not one a channel."""
+    return texels.reshape(-1).view(np.uint32 if texels.dtype == np.uint8 else np.complex128)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +81,24 @@ class Texture:
         """Texels halved `number` times, averaged as sRGB values if `encoded`, else as linear."""
         if number == 0:
             return self.texels
-        levels = self._mips.setdefault(encoded, [self.texels])
-        while len(levels) <= number:
-            levels.append(self._halve(levels[-1], encoded))
-        return levels[number]
+        while len(self._mips.get(encoded, ())) < number:
+            for _ in self.halving(encoded):
+                pass
+        return self._mips[encoded][number - 1]
+
+    def halving(
+        self, encoded: bool, empty: Callable[..., Array] = np.empty, fill: Fill = _fill_here
+    ) -> Iterator[None]:
+        """Makes the next level, if any. Given their `empty` and `fill`, workers share the work."""
+        levels = self._mips.setdefault(encoded, [])
+        if len(levels) + 1 == self.level_count:
+            return
+        source = Texture(levels[-1] if levels else self.texels, self.is_srgb)
+        width, height = (max(1, side // 2) for side in source.size)
+        result = empty((height, width, 4), source.texels.dtype)
+        parts = chunks(height, max(1, _MIP_PART_TEXELS // width))
+        yield from fill(partial(source._halve, encoded, result), parts)
+        levels.append(result)
 
     def colors(self, stored: Array, encoded: bool) -> Array:
         """Stored colour components as float32: sRGB values if `encoded`, else linear."""
@@ -84,19 +112,17 @@ class Texture:
     def alphas(stored: Array) -> Array:
         return stored * np.float32(1 / 255) if stored.dtype == np.uint8 else stored
 
-    def _halve(self, texels: Array, encoded: bool) -> Array:
-        height, width = texels.shape[:2]
-        result = np.empty((max(1, height // 2), max(1, width // 2), 4), texels.dtype)
-        rows = _halving_taps(height)
-        columns = _halving_taps(width)
-        for start in range(0, len(result), _MIP_BAND_ROWS):
-            band = slice(start, start + _MIP_BAND_ROWS)
+    def _halve(self, encoded: bool, result: Array, part: slice) -> None:
+        texels, (width, height) = self.texels, self.size
+        rows, columns = _halving_taps(height), _halving_taps(width)
+        for start in range(part.start, part.stop, _MIP_BAND_ROWS):
+            band = slice(start, min(start + _MIP_BAND_ROWS, part.stop))
             if height % 2 == width % 2 == 0:  # the usual case, with no gathering
-                values = self._values(texels[2 * start : 2 * band.stop], encoded)
-                pairs = (values[::2] + values[1::2]).reshape(-1, width // 2, 8)
-                result[band] = self._stored(
-                    (pairs[..., :4] + pairs[..., 4:]) * np.float32(0.25), encoded
-                )
+                squares = _as_elements(texels[2 * start : 2 * band.stop])
+                squares = squares.reshape(-1, 2, width // 2, 2).transpose(3, 1, 0, 2).copy()
+                left, right = self._values(squares[..., None].view(texels.dtype), encoded)
+                mean = ((left[0] + left[1]) + (right[0] + right[1])) * np.float32(0.25)
+                result[band] = self._stored(mean, encoded)
                 continue
             tall = sum(
                 self._values(texels[index[band]], encoded) * weight[band, None, None]
@@ -104,7 +130,6 @@ class Texture:
             )
             mean = sum(np.take(tall, index, axis=1) * weight[:, None] for index, weight in columns)
             result[band] = self._stored(np.asarray(mean), encoded)
-        return result
 
     def _values(self, stored: Array, encoded: bool) -> Array:
         values = self.colors(stored, encoded)
@@ -182,7 +207,7 @@ class Sampler:
     def _between_levels(self, level: int, blend: Array, uv: Array, encoded: bool) -> Array:
         values = self._filter(level, uv, encoded)
         if blend.any():
-            values += (self._filter(level + 1, uv, encoded) - values) * blend
+            return _toward(values, self._filter(level + 1, uv, encoded), blend)
         return values
 
     def _filter(self, level: int, uv: Array, encoded: bool) -> Array:
@@ -191,16 +216,16 @@ class Sampler:
         place = uv * np.array([[width], [height]], np.float32)
         if self.filter is not Filter.NEAREST:
             place -= 0.5
-        place = place.clip(-_FARTHEST_TEXEL, _FARTHEST_TEXEL)
+        place.clip(-_FARTHEST_TEXEL, _FARTHEST_TEXEL, out=place)
         whole = np.floor(place)
         x, y = cell = whole.astype(np.int32)
         # Where the image is magnified, pixel after pixel lies among the same texels.
         is_new = np.ones(len(x), bool)
-        np.any(cell[:, 1:] != cell[:, :-1], axis=0, out=is_new[1:])
-        counts = None
+        np.logical_or(x[1:] != x[:-1], y[1:] != y[:-1], out=is_new[1:])
+        runs = None
         if _LEAST_RUN * np.count_nonzero(is_new) < len(x):
             starts = np.flatnonzero(is_new)
-            (x, y), counts = gather(cell, starts), np.diff(starts, append=len(x))
+            (x, y), runs = gather(cell, starts), Runs.from_starts(starts, len(x))
 
         def line(index: Array, size: int, stride: int) -> tuple[Array, Array | None]:
             inside = (index >= 0) & (index < size) if self.wrap is Wrap.CLIP else None
@@ -210,7 +235,7 @@ class Sampler:
             values = self._fetch(texels, column[0] + row[0], encoded)
             if column[1] is not None and row[1] is not None:
                 values *= column[1] & row[1]
-            return values if counts is None else values.repeat(counts, axis=1)
+            return values if runs is None else runs.spread(values)
 
         left, low = line(x, width, 1), line(y, height, width)
         if self.filter is Filter.NEAREST:
@@ -230,15 +255,15 @@ class Sampler:
         return blend(corners, *(place - whole))
 
     def _fetch(self, texels: Array, index: Array, encoded: bool) -> Array:
-        # A texel is gathered as one wide element: one cache miss, not one a channel.
-        whole = texels.reshape(-1).view(np.uint32 if texels.dtype == np.uint8 else np.complex128)
-        channels = whole[index].view(texels.dtype).reshape(-1, 4).T
+        channels = gather(_as_elements(texels), index).view(texels.dtype).reshape(-1, 4).T
         if self.reads_alpha:
             return self.texture.alphas(channels[3:].copy())
         return self.texture.colors(np.ascontiguousarray(channels[:3]), encoded)
 
 
 def _wrap(index: Array, size: int, wrap: Wrap) -> Array:
+    if wrap is Wrap.REPEAT and size.bit_count() == 1:
+        return index & (size - 1)
     if wrap is Wrap.REPEAT:
         return index - index // size * size  # numpy divides by a constant far faster than `%`
     if wrap is Wrap.MIRROR:
@@ -253,11 +278,17 @@ def _spline_weights(t: Array) -> tuple[Array, ...]:
     return s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6
 
 
+def _toward(start: Array, end: Array, share: Array) -> Array:
+    """It uses up `end`."""
+    end -= start
+    end *= share
+    end += start
+    return end
+
+
 def _bilinear(corners: tuple[Array, ...], fx: Array, fy: Array) -> Array:
     low_left, low_right, high_left, high_right = corners
-    low = low_left + (low_right - low_left) * fx
-    high = high_left + (high_right - high_left) * fx
-    return low + (high - low) * fy
+    return _toward(_toward(low_left, low_right, fx), _toward(high_left, high_right, fx), fy)
 
 
 def _three_point(corners: tuple[Array, ...], fx: Array, fy: Array) -> Array:

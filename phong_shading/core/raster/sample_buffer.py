@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.indexing import keep_greatest, starts_of
+from ..base.indexing import gather, keep_greatest, starts_of
 from ..base.sampling import pixel_samples
 from ..base.vectors import Array
 from .projection import Box
@@ -33,10 +33,10 @@ class SampleBuffer:
     def covered(self, pieces: Pieces) -> Iterator[tuple[Array, Array]]:
         """The places that the pieces cover, with their keys there."""
         for spans in pieces.spans(self._box, len(self.keys)):
-            pixel = self._row_pixel[spans.row]
-            first = self.chosen_before[pixel + spans.left]
-            counts = self.chosen_before[pixel + spans.right] - first
-            first += self._row_place[spans.row]
+            pixel = gather(self._row_pixel, spans.row)
+            first = gather(self.chosen_before, pixel + spans.left)
+            counts = gather(self.chosen_before, pixel + spans.right) - first
+            first += gather(self._row_place, spans.row)
             yield from pieces.samples(spans, first, counts, self.x.ravel())
 
     def draw(self, pieces: Pieces) -> None:

@@ -7,18 +7,19 @@ sample on it goes to exactly one. Set-up is float64, which makes clipping at the
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ..base.indexing import Runs, gather, weighted_chunks
+from ..base.indexing import Runs, gather, select, weighted_chunks
 from ..base.sampling import pixel_samples
 from ..base.vectors import Array
 from ..scene.description import Camera
 from .clip import clip_to_near
 from .projection import Box
 
-_SPANS_AT_ONCE = 1 << 17
-_SAMPLES_AT_ONCE = 1 << 18
+_SPANS_AT_ONCE = 1 << 15
+_SAMPLES_AT_ONCE = 1 << 16
 # Orthographic depth is counted from this far before the near plane, so it is never zero.
 _ORTHOGRAPHIC_LEAD = 1e-3
 
@@ -107,7 +108,7 @@ class Pieces:
         self._has_area = area != 0
         area += ~self._has_area
         along_x, along_y = (dz1 * dy2 - dz2 * dy1) / area, (dz2 * dx1 - dz1 * dx2) / area
-        self._plane = along_x, along_y, planar[0] - along_x * x[0] - along_y * y[0]
+        self._plane = np.stack([along_x, along_y, planar[0] - along_x * x[0] - along_y * y[0]])
 
     def spans(self, box: Box, samples: int) -> Iterator[Spans]:
         """The spans inside `box`, each piece's from the bottom up."""
@@ -115,23 +116,22 @@ class Pieces:
         rows = np.ceil(self._heights * samples - 0.5).clip(first_row, box.y1 * samples)
         low, middle, high = rows.astype(np.intp) - first_row
         counts = (high - low) * self._has_area
-        row_y = (np.arange(first_row, box.y1 * samples) + 0.5) / samples
-        row_offset = np.tile(pixel_samples(samples)[0], box.height)
+        row_y, row_offset = _sample_rows(box.y0, box.y1, samples)
         for part in weighted_chunks(counts, _SPANS_AT_ONCE):
             runs = Runs(counts[part])
             piece, row = runs.owner + part.start, runs.count_from(low[part])
-            y = row_y[row]
-            short_edge = (row >= middle[piece]) * self._count
+            y = gather(row_y, row)
+            short_edge = (row >= runs.spread(middle[part])) * self._count
             short_edge += piece + self._count
-            offset = row_offset[row] if samples > 1 else 0.5
+            offset = gather(row_offset, row) if samples > 1 else 0.5
             one, other = (self._column(edge, y, offset, box) for edge in (piece, short_edge))
             yield Spans(piece, row, y, np.minimum(one, other), np.maximum(one, other))
 
     def _column(self, edge: Array, y: Array, offset: Array | float, box: Box) -> Array:
         """The first pixel whose sample is at or beyond the edge."""
-        x = y - self._edge_y[edge]
-        x *= self._edge_slope[edge]
-        x += self._edge_x[edge]
+        x = y - gather(self._edge_y, edge)
+        x *= gather(self._edge_slope, edge)
+        x += gather(self._edge_x, edge)
         x -= offset
         column = np.ceil(x.clip(box.x0, box.x1, out=x), out=x).astype(np.int32)
         column -= box.x0
@@ -140,7 +140,7 @@ class Pieces:
     def keys_at(self, triangle: Array, x: Array, y: Array, count: int) -> Array:
         """The keys of (M,) triangles, numbered below `count`, at (N, M) samples; 0 for -1."""
         planes = np.zeros((3, count + 1))
-        planes[:, self._label[self._has_area]] = np.array(self._plane)[:, self._has_area]
+        planes[:, self._label[self._has_area]] = self._plane[:, self._has_area]
         label = triangle.astype(np.int64) + 1
         along_x, along_y, constant = gather(planes, label)
         planar = along_y * y
@@ -156,16 +156,22 @@ class Pieces:
 
         A span covers `counts` places from `first`, and `sample_x` is the x of every place.
         """
-        filled = np.flatnonzero(counts > 0)
-        piece, first, counts = spans.piece[filled], first[filled], counts[filled]
-        along_x, at_zero, constant = (coefficient[piece] for coefficient in self._plane)
-        at_zero *= spans.y[filled]
+        piece, y, first, counts = select(counts > 0, spans.piece, spans.y, first, counts)
+        along_x, at_zero, constant = gather(self._plane, piece)
+        at_zero *= y
         at_zero += constant
-        label = self._label[piece]
+        label = gather(self._label, piece)
         for part in weighted_chunks(counts, _SAMPLES_AT_ONCE):
             runs = Runs(counts[part])
             place = runs.count_from(first[part])
             planar = runs.spread(along_x[part])
-            planar *= sample_x[place]
+            planar *= gather(sample_x, place)
             planar += runs.spread(at_zero[part])
             yield place, self.keys.pack(planar, runs.spread(label[part]))
+
+
+@lru_cache(16)
+def _sample_rows(y0: int, y1: int, samples: int) -> tuple[Array, Array]:
+    """The y of each row of samples, and how far into their pixels they lie."""
+    heights = (np.arange(y0 * samples, y1 * samples) + 0.5) / samples
+    return heights, np.tile(pixel_samples(samples)[0], y1 - y0)

@@ -128,7 +128,7 @@ class RenderJob:
                 )
             )
         if workers.is_spread:
-            prepare_for_workers(pool, settings)
+            yield from prepare_for_workers(pool, settings, workers)
         yield
         if skies:
             open_sky = OpenSky(skies[Ray.DIFFUSE])

@@ -2,6 +2,7 @@
 
 from ..maps.graph import in_order
 from ..maps.nodes import imaging
+from ..parallel.workers import Steps, Workers
 from ..scene.description import Material, Scene, Settings
 from ..scene.mesh import Mesh, with_average_normals, with_shared_sites
 from ..scene.pool import Pool
@@ -30,13 +31,14 @@ def mesh_for_shading(mesh: Mesh, use_average_normals: bool, casts_rays_from_site
     return with_shared_sites(mesh) if casts_rays_from_sites else mesh
 
 
-def prepare_for_workers(pool: Pool, settings: Settings) -> None:
-    """Make once, here, the mip-maps that each worker would otherwise make a copy of."""
+def prepare_for_workers(pool: Pool, settings: Settings, workers: Workers) -> Steps[None]:
+    """Make once, between them, the mip-maps that each worker would otherwise make a copy of."""
     for maps in {material.maps for material in pool.materials}:
         for step in in_order(maps.in_space(name, settings.color_space) for name in maps.named()):
             if step.operation is imaging.image and len(step.inputs) > 1:
                 sampler, is_encoded = step.settings
-                sampler.texture.level(sampler.texture.level_count - 1, is_encoded)
+                for _ in range(1, sampler.texture.level_count):
+                    yield from sampler.texture.halving(is_encoded, workers.empty, workers.fill)
 
 
 def seconds_per_point(scene: Scene) -> float:

@@ -20,10 +20,11 @@ def _rotated(word: Array, bits: int) -> Array:
 
 def _finished(word: Array, by: Array, bits: int) -> Array:
     """(word ^ by) - rotated(by), with fewer temporaries."""
-    word, part = word ^ by, by << np.uint32(bits)
-    word -= part
-    word -= np.right_shift(by, np.uint32(32 - bits), out=part)
-    return word
+    mixed: Array = word ^ by
+    part = by << np.uint32(bits)
+    mixed -= part
+    mixed -= np.right_shift(by, np.uint32(32 - bits), out=part)
+    return mixed
 
 
 def jenkins(words: Sequence[Array]) -> Array:
