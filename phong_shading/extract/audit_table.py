@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import pi
 from typing import Any
 
 
@@ -162,14 +161,9 @@ TABLE = {
         honoured="type color energy exposure normalize use_temperature temperature "
         "temperature_color "
         "diffuse_factor specular_factor volume_factor use_shadow shadow_soft_size "
-        "use_soft_falloff angle "
+        "use_soft_falloff angle spread "
         "spot_size spot_blend shape size size_y node_tree use_nodes animation_data",
         warned={
-            "spread": LeftOut(
-                "The Spread of lamp {} is not followed",
-                "set it to 180°, or use a spot lamp",
-                lambda _, spread: spread < 0.99 * pi,
-            ),
             "use_square": LeftOut("Spot lamp {} is drawn round", "turn off Square"),
             "use_custom_distance": LeftOut(
                 "The Custom Distance of lamp {} is not followed",

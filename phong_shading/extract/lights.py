@@ -8,6 +8,7 @@ import numpy as np
 from mathutils import Matrix
 
 from ..core.maps import folding
+from ..core.maps.graph import given
 from ..core.maps.texture import MISSING
 from ..core.scene.description import BLACK, Lamp, LampKind
 from ..core.scene.mesh import LARGEST_COORDINATE
@@ -18,6 +19,7 @@ from .notices import Notices
 
 # Blender's strength over this is the L_d that gives the same direct diffuse light as Cycles.
 _STRENGTH_PER_UNIT = {"SUN": pi, "POINT": 4 * pi**2, "SPOT": 4 * pi**2, "AREA": pi**2}
+_FULL_SPREAD = 0.99 * pi
 _WIDEST_SUN = np.radians(170)
 
 
@@ -28,25 +30,29 @@ def followed_values(light: Any) -> dict[str, Any]:
 
 def _followed(light: Any, matrix: Matrix, notices: Notices) -> dict[str, Any]:
     strength = light.energy / _STRENGTH_PER_UNIT[light.type]
-    color = strength * compat.lamp_gain(light, matrix) * light.color * _node_color(light, notices)
-    is_sun = light.type == "SUN"
+    tint, falloff = _from_nodes(light, notices)
+    color = strength * compat.lamp_gain(light, matrix) * light.color * tint
+    constant, linear, quadratic = (1.0, 0.0, 0.0) if light.type == "SUN" else falloff
     return {
         "ambient": BLACK,
         "diffuse": folding.triple(color * light.diffuse_factor),
         "specular": folding.triple(color * light.specular_factor),
-        "attenuation_constant": float(is_sun),
-        "attenuation_linear": 0.0,
-        "attenuation_quadratic": float(not is_sun),
+        "attenuation_constant": constant,
+        "attenuation_linear": linear,
+        "attenuation_quadratic": quadratic,
         "spot_exponent": 0.0,
     }
 
 
-def _node_color(light: Any, notices: Notices) -> tuple[float, float, float]:
+def _from_nodes(light: Any, notices: Notices) -> tuple[folding.Triple, folding.Triple]:
+    """Its colour, and its attenuation."""
     look = compile_tree(light, Purpose(lambda *_: MISSING), folding.ONE, notices).look
     color, varying = folding.factored(folding.ONE if look is None else look.emission)
+    if varying is not None and varying.operation is given and varying.settings[0] == "falloff":
+        return color, varying.settings[2]
     if varying is not None:
         notices.add("Lamp {}: what varies in its nodes is left out", light, "use a plain colour")
-    return color
+    return color, (0.0, 0.0, 1.0)
 
 
 def read_lamp(
@@ -88,11 +94,17 @@ def read_lamp(
     if light.type == "AREA":
         height = light.size_y if light.shape in ("RECTANGLE", "ELLIPSE") else light.size
         is_round = light.shape in ("DISK", "ELLIPSE")
-        return replace(lamp, area_size=(light.size, height), is_round=is_round)
+        lamp = replace(lamp, area_size=(light.size, height), is_round=is_round)
+        if light.spread >= _FULL_SPREAD:
+            return lamp
+        if not use_size:
+            cures = "turn on Lamp Size under Model", "add --look match-scene"
+            notices.add("The Spread of lamp {} is not followed", obj, *cures)
+        return replace(lamp, spread=light.spread) if use_size else lamp
 
     radius = min(light.shadow_soft_size, LARGEST_COORDINATE)
     lamp = replace(lamp, radius=radius, is_point_for_ball=not (own.use_custom or use_size))
-    if use_size and not own.use_custom:
+    if use_size and not own.use_custom and lamp.attenuation == (0, 0, 1):
         # Soft Falloff is a disc that faces the point. A ball shines as a point from outside it.
         lamp = (
             replace(lamp, attenuation=(radius**2, 0.0, 1.0))

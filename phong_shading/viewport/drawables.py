@@ -142,7 +142,9 @@ def is_drawn_exactly(scene: Scene) -> bool:
     return (
         all(m.is_opaque and not (m.is_shadow_catcher or m.ignored_lamps) for m in materials)
         and all(MapCode(maps, space).is_exact for maps in {m.maps for m in materials})
-        and not (scene.world or any(lamp.least_distance for lamp in scene.lamps))
+        and not (
+            scene.world or any(lamp.least_distance or lamp.is_narrowed for lamp in scene.lamps)
+        )
     )
 
 

@@ -83,3 +83,28 @@ def test_customising_a_lamp_does_not_change_the_picture(floor, name, space):
     before = blender.render()
     light.phong.use_custom = True
     assert np.allclose(blender.render(), before, atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "spread"), [("square", 1.4), ("ellipse", 2.4)])
+def test_an_area_lamps_spread_counts_with_lamp_size(floor, name, spread):
+    blender.assign(bpy.context.scene.phong, use_lamp_size=True, area_samples=16)
+    blender.lamp("AREA", (1, 0.5, 4), (0, 0, 0), spread=spread, **LAMPS[name][1])
+    assert_matches_cycles()
+
+
+def test_a_beam_from_an_area_lamp_keeps_its_power_and_shows_no_dots(floor):
+    scene = bpy.context.scene
+    blender.assign(scene.phong, use_lamp_size=True, ambient=(0, 0, 0), area_samples=8)
+    scene.render.resolution_x = scene.render.resolution_y = 40
+    blender.lamp("AREA", energy=pi * 4, size=2, spread=0)
+    light = blender.render()[..., 0] / 0.8
+    assert light.mean() * 16 == approx(4, rel=0.01)
+    assert light[16:24, 16:24] == approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize(("output", "smooth"), [("Constant", 0), ("Linear", 0), ("Quadratic", 9)])
+def test_a_lamps_falloff_node_counts(floor, output, smooth):
+    tree = Tree(blender.lamp("POINT", (1, 0, 3), energy=30).data)
+    falloff = tree.node("LightFalloff", {"Strength": 2, "Smooth": smooth})
+    tree.feed(tree.tree.nodes["Emission"], {"Strength": falloff.outputs[output]})
+    assert_matches_cycles()

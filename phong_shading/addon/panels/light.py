@@ -32,6 +32,7 @@ class PHONG_PT_light(_LightPanel, bpy.types.Panel):
         elif light.type == "AREA":
             has_height = light.shape in ("RECTANGLE", "ELLIPSE")
             props(column, light, "shape", "size", *["size_y"] * has_height)
+            self.column(context.scene.phong.use_lamp_size).prop(light, "spread")
         else:
             column.prop(light, "shadow_soft_size", text="Radius")
             self.column(follows and context.scene.phong.use_lamp_size).prop(

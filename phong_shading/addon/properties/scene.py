@@ -78,7 +78,9 @@ class PHONG_PG_scene(bpy.types.PropertyGroup):
     )
     use_clamp: _switch("Clamp", "Limit each channel to 1 where the light is evaluated", True)
     use_lamp_size: _switch(
-        "Lamp Size", "Dim a point or spot lamp close to its radius, as Blender's own engines do"
+        "Lamp Size",
+        "Dim a point or spot lamp close to its radius, and narrow an area lamp to its Spread, as "
+        "Cycles does",
     )
     samples: EnumProperty(
         name="Anti-Aliasing",

@@ -5,7 +5,7 @@ from .graph import Map, Nudge, constant, given, in_order, made, rewritten
 from .nodes import arithmetic, colors, imaging, vectors
 
 # The facts that change from one point of a face to the next, as Cycles' bump has them
-_NUDGED = ("position", "local", "uv", "attribute", "vertex", "parametric", "window")
+_NUDGED = "position local uv attribute vertex parametric window edge_distance".split()
 # The operations that work on encoded colours as a console's colour combiner would
 _COMBINING = (
     *(arithmetic.add, arithmetic.subtract, arithmetic.multiply, arithmetic.divide),

@@ -22,6 +22,7 @@ class LampSample:
     attenuation: tuple[float, float, float]
     to_cone: Array | None = None  # (3, 3, 1), when scale has made a spot's cone elliptical
     cell: tuple[Array, Array] | None = None  # the sides of an area sample's share of its lamp
+    grid: tuple[float, float] | None = None  # in cells from the middle, as if it were square
 
 
 def samples_of(lamp: Lamp, settings: Settings) -> list[LampSample]:
@@ -47,9 +48,10 @@ def samples_of(lamp: Lamp, settings: Settings) -> list[LampSample]:
         specular=source.specular / side**2,
         cell=(column(sides[:, 0] / side), column(sides[:, 1] / side)),
     )
+    offsets, places = sides @ area_grid(side, lamp.is_round), area_grid(side, False) * side
     return [
-        replace(shared, position=source.position + offset[:, None])
-        for offset in (sides @ area_grid(side, lamp.is_round)).T
+        replace(shared, position=source.position + offset[:, None], grid=(x, y))
+        for offset, (x, y) in zip(offsets.T, places.T.tolist(), strict=True)
     ]
 
 

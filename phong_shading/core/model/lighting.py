@@ -7,6 +7,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from math import tan
 from typing import Protocol
 
 import numpy as np
@@ -14,14 +15,16 @@ import numpy as np
 from ..base.sampling import GOLDEN_RATIO
 from ..base.vectors import TINY, Array, column, dot, normalize, transform
 from ..scene.description import LampKind, SpecularModel
+from .lamp_images import mirror_image
 from .lamp_samples import LampSample
-from .specular import function_of, microfacet, power, schlick
+from .specular import function_of, power
 
 # Nearer than this, a lamp is as bright as at this distance. On the surface itself it has no
 # direction, and gives no light.
 LEAST_ATTENUATION = 1e-12
 MOST_SHININESS = 1e6
 _FEW_LAMPS = 4
+_BEAM_IN_CELLS = 2  # at least, or a narrow area lamp would light a grid of dots
 _UNSEEN_SHARE = 0.002
 
 
@@ -126,6 +129,16 @@ def spot(source: LampSample, to_lamp: Array) -> Array:
     return factor * power(cosine, lamp.spot_exponent) if lamp.spot_exponent else factor
 
 
+def narrowed(source: LampSample, cosine: Array, distance: Array) -> Array:
+    """An area lamp's spread s: (tan(s/2) - tan θ)⁺ / (tan(s/2) - s/2), which keeps its power."""
+    assert source.cell is not None
+    cosine = np.maximum(cosine, np.float32(1e-6))
+    least = _BEAM_IN_CELLS * float(np.linalg.norm(source.cell, axis=1).max()) / (cosine * distance)
+    edge = least.clip(max(tan(source.lamp.spread / 2), 1e-4), 1e6).astype(np.float64)
+    slope = np.sqrt(np.maximum(1 - cosine * cosine, 0)) / cosine
+    return (np.maximum(edge - slope, 0) / (edge - np.arctan(edge))).astype(np.float32)
+
+
 def incidence(source: LampSample, points: Points) -> tuple[Array, Array]:
     """l, and attenuation × spot."""
     kind = source.lamp.kind
@@ -142,7 +155,8 @@ def incidence(source: LampSample, points: Points) -> tuple[Array, Array]:
     if kind is LampKind.SPOT:
         reach *= spot(source, to_lamp)
     elif kind is LampKind.AREA:
-        reach *= positive(-dot(to_lamp, source.axis))
+        cosine = positive(-dot(to_lamp, source.axis))
+        reach *= cosine * narrowed(source, cosine, distance) if source.lamp.is_narrowed else cosine
     return to_lamp, reach
 
 
@@ -189,7 +203,10 @@ def gather_light(
             if points.rim is None:
                 highlight = function_of(model)(*cosines, shininess)
             else:
-                highlight = _mirror_image(source, points, cosines, shininess)
+                way = column(source.position - points.origin) - points.position
+                highlight = mirror_image(
+                    source, way, points.normal, points.view, cosines, shininess, points.rim
+                )
             specular = _add_light(specular, colors[1], reach * highlight)
     openness = obstacles.openness() if obstacles is not None else None
     if openness is None:
@@ -197,20 +214,6 @@ def gather_light(
     return Light(
         ambient * openness, diffuse, specular, shadows.fraction(), openness[None], shadows.steps
     )
-
-
-def _mirror_image(
-    source: LampSample, points: Points, cosines: tuple[Array, Array, Array], shininess: Array
-) -> Array:
-    """S on a mirror: no smaller than the lamp's own image, with as much light, and by Fresnel."""
-    assert points.rim is not None
-    size = source.lamp.radius**2 if source.cell is None else np.square(source.cell).sum()
-    if source.lamp.kind is not LampKind.SUN:
-        to_lamp = column(source.position - points.origin) - points.position
-        size = size / (dot(to_lamp, to_lamp) + size + TINY)
-    wider = np.maximum(2 / (2 / (shininess + 2) + size / 4) - 2, 0)
-    highlight = microfacet(*cosines, wider) * ((wider + 2) / (shininess + 2))
-    return highlight * (1 + (points.rim - 1) * schlick(np.sqrt(np.abs(1 + cosines[2]) / 2)))
 
 
 def _add_light(total: Array, color: Array, amount: Array) -> Array:

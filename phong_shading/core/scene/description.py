@@ -132,12 +132,17 @@ class Lamp:
     spot_blend: float = 0.0
     area_size: tuple[float, float] = (1.0, 1.0)
     is_round: bool = False
+    spread: float = np.pi  # the angle that an area lamp shines into
     radius: float = 0.0  # for soft shadows; a sun's is the tangent of half its angle
     casts_shadow: bool = True
     least_distance: float = 0.0  # nearer than this, it is no brighter
     is_point_for_ball: bool = False  # in Blender its radius would dim the light close by
     volume_factor: float = 1.0  # of its light in a medium
     link: str = ""  # what light and shadow linking know it by
+
+    @property
+    def is_narrowed(self) -> bool:
+        return self.spread < np.pi
 
 
 @dataclass(frozen=True, eq=False)

@@ -160,6 +160,20 @@ class SurfaceFacts(_Facts):
         second, third = self.surface.weights if weights is None else weights
         return np.stack([1 - second - third, second, 0 * third])
 
+    def _edge_distance(self, nudge: Nudge | None) -> Array:
+        """To the nearest side of the triangle: a corner's weight is the share of its height."""
+        a, b, c = self._triangles.positions
+        sides = np.stack([length(c - b), length(a - c), length(b - a)])
+        heights = self.surface.spread((length(cross(b - a, c - a)) / (sides + TINY)).astype("f"))
+        first, second, _ = self._parametric(nudge)
+        return (np.abs([first, second, 1 - first - second]) * heights).min(0)[None]
+
+    def _pixel_width(self, nudge: Nudge | None) -> Array:
+        """As Cycles has it: the steps along the face, seen from the eye."""
+        view, steps = self._incoming(None), (self._step(None, axis, 0.5) for axis in range(2))
+        first, second = (length(step - view * dot(step, view)) for step in steps)
+        return (first + second)[None]
+
     def _step(self, nudge: Nudge | None, axis: int, width: float) -> Array:
         return self.surface.spread((self._face_axes[axis] * width).astype("f")) * self.footprint
 

@@ -1,31 +1,28 @@
 """Reflection and refraction, after Whitted."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..base.color import brightness
 from ..base.indexing import gather
-from ..base.sampling import lattice, pixel_noise, scrambled
+from ..base.sampling import lattice, pixel_noise
 from ..base.vectors import Array, column, dot, normalize
 from ..maps.material_maps import SHARP_ROUGHNESS
 from ..model.specular import schlick
 from ..rays.lobes import Lobes, above, mirrored
-from ..rays.tracer import Rays
-from ..scene.description import Ray
 from ..shading.painting import Values
 from ..shading.patch import Patch
-from .scattering import light_of_media
-from .stage import MOST_LAYERS, cut_short, endless
+from .following import UNSEEN, Bundle, followed
 
 if TYPE_CHECKING:
     from .surroundings import Surroundings
 
-MOST_DEPTH = 8
 _POLISHED = 0.03  # below this roughness one ray is enough
 _BROAD = 0.4  # above this, a faint reflection is much like G
-_FAINT, _UNSEEN = 0.15, 0.015
+_FAINT = 0.15  # unless the surface is darker still
 _BLURRING_RAYS, _SMALL_PART = 6, 0.3
 _BRIGHTEST_IN_BLUR = 12  # or one ray in a few would be a firefly
 
@@ -54,26 +51,29 @@ def reflected(around: "Surroundings", patch: Patch, values: Values) -> tuple[Arr
     total = np.zeros((3, len(lobes)), np.float32)
     if not around.depth and patch.foresight is not None and patch.foresight.weight is not None:
         around = replace(around, part=patch.foresight.weight)
+    sent: list[_Sent] = []
     if "glass" in values:
         is_inside = patch.facts.read("is_back", None)[0] > 0
         ratio = np.broadcast_to(
             np.where(is_inside, values["ior"][0], 1 / values["ior"][0]), len(lobes)
         )
         lost, more = _turned_back(cosine, ratio, grazing, "mirror" in values)
-        mirror = mirror + values["glass"] * more
+        mirror, through = mirror + values["glass"] * more, values["glass"] * (1 - lost)
+        # A reflection too faint to follow gives its share to the ray that is followed.
+        is_given = (mirror.max(0) * around.weight <= UNSEEN) & (through.max(0) > mirror.max(0))
+        mirror, through = mirror * ~is_given, through + mirror * is_given
         behind = np.where(is_away, patch.starts.start, patch.starts_behind.start)
-        total += _traced(
-            around, replace(lobes, start=behind), shifts, values["glass"] * (1 - lost), ratio
-        )
-    total += _mirrored(
-        around,
-        patch,
-        lobes,
-        flat.normal,
-        shifts,
-        np.broadcast_to(mirror, total.shape),
-        head_on.max(0),
-    )
+        sent += _sent(around, replace(lobes, start=behind), shifts, through, ratio)
+    mirror = np.broadcast_to(mirror, total.shape)
+    is_shared, is_like_diffuse = _split(around, patch, lobes.roughness[0], mirror, head_on.max(0))
+    sent += _sent(around, lobes, shifts, mirror * ~(is_shared | is_like_diffuse), None)
+    for one, colors in zip(sent, followed(around, [one.bundle for one in sent]), strict=True):
+        total[:, one.points] += one.shown(colors)
+    if len(some := np.flatnonzero(is_shared)):
+        blurred = around.gloss(lobes[some], gather(flat.normal, some))
+        total[:, some] += gather(mirror, some) * blurred
+    if len(some := np.flatnonzero(is_like_diffuse)):
+        total[:, some] += gather(mirror, some) * around.like_diffuse(patch, lobes, some)
     return total, left
 
 
@@ -89,39 +89,45 @@ def _turned_back(
     return head_on + (1 - head_on) * thinner, (1 - head_on) * (thinner - grazing)
 
 
-def _mirrored(
-    around: "Surroundings",
-    patch: Patch,
-    lobes: Lobes,
-    smooth: Array,
-    shifts: Array,
-    mirror: Array,
-    head_on: Array,
-) -> Array:
-    """Sharp ones are traced from each point, and rough ones from a few, as G is."""
-    assert lobes.view is not None and lobes.roughness is not None
-    roughness, strength = lobes.roughness[0], mirror.max(0)
-    is_sharp, matters = roughness < SHARP_ROUGHNESS, strength * around.weight > _UNSEEN
+def _split(
+    around: "Surroundings", patch: Patch, roughness: Array, mirror: Array, head_on: Array
+) -> tuple[Array, Array]:
+    """Which reflections are traced from a few points, as G is, and which are taken from G."""
+    strength, is_sharp = mirror.max(0), roughness < SHARP_ROUGHNESS
     is_shared = ~is_sharp & (strength > 0) & (around.depth == 0)
-    is_like_diffuse = np.zeros(len(lobes), bool)
-    if around.sees_everything:
-        is_shared &= (roughness < _BROAD) | (head_on > _FAINT)
-        is_like_diffuse = ~is_shared & ~(is_sharp & matters) & (strength > 0)
-    total = _traced(around, lobes, shifts, mirror * ~(is_shared | is_like_diffuse), None)
-    if len(some := np.flatnonzero(is_shared)):
-        total[:, some] += gather(mirror, some) * around.gloss(lobes[some], gather(smooth, some))
-    if len(some := np.flatnonzero(is_like_diffuse)):
-        total[:, some] += gather(mirror, some) * around.like_diffuse(patch, lobes, some)
-    return total
+    if not around.sees_everything:
+        return is_shared, np.zeros_like(is_shared)
+    surface = patch.surface
+    matte = patch.shader.material_table.coefficients(surface.triangles.material, surface.spread)
+    is_shared &= (roughness < _BROAD) | (head_on > np.minimum(matte.diffuse.max(0), _FAINT))
+    is_traced = is_sharp & (strength * around.weight > UNSEEN)
+    return is_shared, ~is_shared & ~is_traced & (strength > 0)
 
 
-def _traced(
+@dataclass(frozen=True)
+class _Sent:
+    """The rays of some points, as many from each."""
+
+    points: Array
+    share: Array
+    is_blurred: bool
+    bundle: Bundle
+
+    def shown(self, colors: Array) -> Array:
+        if self.is_blurred:
+            colors = colors * (
+                _BRIGHTEST_IN_BLUR / np.maximum(brightness(colors), _BRIGHTEST_IN_BLUR)
+            )
+        by_point = colors.reshape(3, len(self.points), -1)
+        return self.share * by_point.cumsum(2)[..., -1] / by_point.shape[2]
+
+
+def _sent(
     around: "Surroundings", lobes: Lobes, shifts: Array, share: Array, ratio: Array | None
-) -> Array:
-    """`share` × the colour in the mirror direction, or with a `ratio` of indices the refracted."""
+) -> Iterator[_Sent]:
+    """In the mirror direction, or with a `ratio` of indices the refracted one."""
     assert lobes.roughness is not None
-    total = np.zeros((3, len(lobes)), np.float32)
-    share = np.broadcast_to(share, total.shape)
+    share = np.broadcast_to(share, (3, len(lobes)))
     weight, is_polished = share.max(0) * around.weight, lobes.roughness[0] < _POLISHED
     blurring = (
         max(1, round(_BLURRING_RAYS * around.stage.settings.quality**0.5))
@@ -136,7 +142,7 @@ def _traced(
         (True, blurring, ~is_polished & is_alone),
         (True, 1, ~is_polished & ~is_alone),
     ):
-        chosen = np.flatnonzero((weight > _UNSEEN) & is_wanted)
+        chosen = np.flatnonzero((weight > UNSEEN) & is_wanted)
         if not len(chosen):
             continue
         some = lobes[chosen]
@@ -148,17 +154,14 @@ def _traced(
             direction = above(mirrored(view, normal), plane)
         else:
             direction = above(_refracted(view, normal, ratio[chosen, None]), -plane)
-        rays = endless(some.start.repeat(count, 1), normalize(direction.reshape(3, -1)))
-        kind = Ray.GLOSSY if ratio is None else Ray.TRANSMISSION
-        colors = _followed(
-            around, kind, rays, weight[chosen].repeat(count), part[chosen].repeat(count) / count
+        bundle = Bundle(
+            some.start.repeat(count, 1),
+            normalize(direction.reshape(3, -1)),
+            np.full(len(chosen) * count, ratio is not None),
+            weight[chosen].repeat(count),
+            part[chosen].repeat(count) / count,
         )
-        if is_blurred:
-            colors *= _BRIGHTEST_IN_BLUR / np.maximum(brightness(colors), _BRIGHTEST_IN_BLUR)
-        total[:, chosen] = (
-            gather(share, chosen) * colors.reshape(3, -1, count).cumsum(2)[..., -1] / count
-        )
-    return total
+        yield _Sent(chosen, gather(share, chosen), is_blurred, bundle)
 
 
 def _refracted(view: Array, normal: Array, ratio: Array) -> Array:
@@ -166,55 +169,3 @@ def _refracted(view: Array, normal: Array, ratio: Array) -> Array:
     cosine = dot(view, normal).clip(0, 1)
     inner = np.sqrt(np.maximum(1 - np.square(ratio) * (1 - np.square(cosine)), 0))
     return normal * (ratio * cosine - inner) - view * ratio
-
-
-def _followed(around: "Surroundings", kind: Ray, rays: Rays, weight: Array, part: Array) -> Array:
-    """(3, n): the colours along the rays, through any see-through layers."""
-    view = around.stage.views[kind]
-    table, total = view.shader.material_table, np.zeros((3, len(weight)), np.float32)
-    through, ray = np.ones_like(total), np.arange(len(weight))
-    for _ in range(MOST_LAYERS):
-        hits = view.tracer.nearest(rays) if around.depth < MOST_DEPTH else None
-        if view.tracer.media is not None:
-            stretch = cut_short(rays, hits)
-            passage = view.tracer.media.passage(stretch)
-            if not around.is_surveying:
-                light = light_of_media(
-                    around.stage, passage, stretch, scrambled(rays.direction + rays.start)
-                )
-                total[:, ray] += gather(through, ray) * light
-            through[:, ray] *= passage.through(stretch.distance)
-        escaped = np.delete(np.arange(len(ray)), [] if hits is None else hits.ray)
-        if len(escaped):
-            sky = view.sky.exact(gather(rays.direction, escaped), kind is Ray.TRANSMISSION)
-            total[:, ray[escaped]] += gather(through, ray[escaped]) * sky
-        if hits is None:
-            break
-        ray, owner = ray[hits.ray], np.arange(len(hits))
-        alpha = table.alpha(hits.triangles, owner, hits.surface_of)
-        shown = np.flatnonzero(alpha > 0)
-        share = gather(through, ray[shown]) * alpha[shown]
-        reach = weight[ray[shown]] * share.max(0)
-        shader = view.shader.in_the_dark() if around.is_surveying else view.shader
-        for where, technique, patch in view.patches(
-            hits[shown], shader, reach * part[ray[shown]] / 2
-        ):
-            deeper = shader.amid(
-                replace(
-                    around,
-                    depth=around.depth + 1,
-                    weight=reach[where],
-                    part=part[ray[shown[where]]],
-                )
-            )
-            color = deeper.shade(technique, patch.surface, patch.x, patch.y, patch.foresight).color
-            total[:, ray[shown[where]]] += share[:, where] * color
-        through[:, ray] *= 1 - alpha
-        going = np.flatnonzero(gather(through, ray).max(0) * weight[ray] > _UNSEEN / 4)
-        if not len(going):
-            break
-        hits, ray = hits[going], ray[going]
-        if table.is_tinted:
-            through[:, ray] *= table.hue(hits.triangles, np.arange(len(ray)), hits.surface_of)
-        rays = view.beyond(hits)
-    return total

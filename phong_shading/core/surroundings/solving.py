@@ -50,11 +50,22 @@ def _is_met_by(ray: Ray, batch: Instances) -> bool:
     return ray not in batch.hidden_from
 
 
+def _meets_what_mirrors_do(scene: Scene, pool: Pool) -> bool:
+    """Whether a refracted ray does."""
+    return all(m.met_by(Ray.GLOSSY) is m.met_by(Ray.TRANSMISSION) for m in pool.materials) and all(
+        _is_met_by(Ray.GLOSSY, batch) == _is_met_by(Ray.TRANSMISSION, batch)
+        for batch in scene.instances
+    )
+
+
 def set_stage(
     scene: Scene, pool: Pool, shadows: Tracer, skies: Skies, workers: Workers, casting: Casting
 ) -> Steps[Stage]:
-    settings, views = scene.settings, {}
+    settings, views = scene.settings, dict[Ray, View]()
     for ray, sky in skies.items():
+        if ray is Ray.TRANSMISSION and _meets_what_mirrors_do(scene, pool):
+            views[ray] = replace(views[Ray.GLOSSY], sky=sky)
+            continue
         table = MaterialTable(pool.materials, settings, scene.camera, ray)
         tracer = Tracer.build(pool, table, casting, shadows.origin, partial(_is_met_by, ray))
         media = Media.of(scene, pool, casting, shadows.origin, partial(_is_met_by, ray))

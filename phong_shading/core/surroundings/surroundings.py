@@ -20,6 +20,7 @@ from .sky import Sky
 from .stage import Stage
 
 _MOST_STRETCH = 8
+_COARSEST = 4
 _ROUGHNESS_KINDS = 5
 
 
@@ -109,7 +110,10 @@ class Surroundings:
         return self.stage.is_sky_blocked and settings.use_emissive_light and settings.bounces > 0
 
     def _askers(self, lobes: Lobes, kind: Array | int = 0) -> Askers:
-        return Askers.sized(lobes, self.spacing.at(lobes, self.stage.shadows.origin), kind)
+        size = self.spacing.at(lobes, self.stage.shadows.origin)
+        if self.depth:  # a faint reflection hides the detail of its light
+            size = size / np.sqrt(np.clip(1.5 * self.weight, _COARSEST**-2, 1))
+        return Askers.sized(lobes, size, kind)
 
     def seen(self, lobes: Lobes | None, are_sites: bool = False) -> Seen:
         sky = self.stage.views[Ray.DIFFUSE].sky

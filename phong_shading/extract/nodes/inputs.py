@@ -217,9 +217,25 @@ def _light_path(node: Node) -> Map:
 
 @handles("LIGHT_FALLOFF")
 def _falloff(node: Node) -> Map:
-    if node.output != "Quadratic" or not folding.equals(node["Smooth"], 0):
+    """In a lamp it is the textbook's attenuation, which `extract.lights` takes from the fact."""
+    smooth = folding.value_of(node["Smooth"])
+    if smooth is None or (smooth[0] > 0 and node.output != "Quadratic"):
         raise node.socket.unsupported()
-    return node["Strength"]
+    if node.output == "Quadratic" and smooth[0] <= 0:
+        return node["Strength"]
+    if node.compiler.owner.id_type != "LIGHT":
+        raise node.socket.unsupported()
+    factors = {"Constant": (1.0, 0.0, 0.0), "Linear": (0.0, 1.0, 0.0)}
+    falloff = fact("falloff", factors.get(node.output, (smooth[0], 0.0, 1.0)))
+    return multiply(node["Strength"], falloff)
+
+
+@handles("WIREFRAME")
+def _wireframe(node: Node) -> Map:
+    reach = multiply(node["Size"], number(0.5))
+    if node.data.use_pixel_size:
+        reach = multiply(reach, fact("pixel_width"))
+    return call(arithmetic.less_than, [fact("edge_distance"), reach])
 
 
 @handles("AMBIENT_OCCLUSION")

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...core.maps import folding
 from ...core.maps.folding import ONE, ZERO, add, equals, maximum, multiply, number, subtract
-from ...core.maps.graph import Map
+from ...core.maps.graph import Map, Program
 from ...core.maps.texture import MISSING
 from ...core.scene.description import Medium
+from ...core.surface.facts import DirectionFacts
 from .. import compat
 from ..notices import Notices
 from .compiler import Compiler, Node, Purpose, handles
@@ -18,6 +19,8 @@ from .trees import output_of, report
 
 _MOST_ANISOTROPY = 0.95
 _DENSEST = 1e9
+_PROBES = 4096
+_MOST_UNEVEN = 0.7  # the standard deviation, over the mean
 
 
 def read_medium(owner: Any, is_wanted: bool, notices: Notices) -> Medium | None:
@@ -38,13 +41,26 @@ def read_medium(owner: Any, is_wanted: bool, notices: Notices) -> Medium | None:
     parts = look.extinction, look.scattering, look.emission, look.anisotropy
     values = [known for part in parts if (known := folding.value_of(part)) is not None]
     if len(values) < len(parts):
-        compiler.approximates("its Volume is uneven, and is not drawn", "give it plain values")
+        values = _evened(parts)
+        outcome = "is drawn as its mean" if values else "is not drawn"
+        compiler.approximates(f"its Volume is uneven, and {outcome}", "give it plain values")
     report(compiler, notices)
-    if len(values) < len(parts) or not np.any(values[:3]):
+    if not np.any(values[:3]):
         return None
     extinction, scattering, emission = map(folding.triple, np.clip(values[:3], 0, _DENSEST))
     anisotropy = float(np.clip(values[3][0], -_MOST_ANISOTROPY, _MOST_ANISOTROPY))
     return Medium(extinction, scattering, emission, anisotropy)
+
+
+def _evened(parts: tuple[Map, ...]) -> list[folding.Triple]:
+    """Their means, unless they have a shape: a cloud would be drawn as its box."""
+    places = np.random.default_rng(0).random((3, _PROBES), np.float32) * 2 - 1
+    values = Program(parts).run(DirectionFacts(places))
+    if not any(v.any() for v in values[:3]) or any(
+        v.std(1).max() > _MOST_UNEVEN * v.mean(1).max() for v in values[:3]
+    ):
+        return []
+    return [folding.triple(np.broadcast_to(v.mean(1), 3)) for v in values]
 
 
 def _filled(node: Node, absorption: Map, scattering: Map, emission: Map = ZERO) -> Look:

@@ -146,6 +146,37 @@ def test_a_rough_mirror_blurs_as_cycles_does(matched, roughness):
     assert np.abs(ours - theirs).max() < 0.06
 
 
+@pytest.mark.parametrize("shape", ["RECTANGLE", "ELLIPSE"])
+@pytest.mark.parametrize("roughness", [0, 0.15])
+def test_a_mirror_shows_an_area_lamps_shape(matched, shape, roughness):
+    primitive("plane", glossy(roughness=roughness))
+    lamp = blender.lamp("AREA", (0.1, 0, 2), energy=pi, shape=shape, size=1.4, size_y=0.9)
+    assign(lamp, rotation_euler=(0.3, 0, 0.5), visible_camera=False)
+    assign(matched.cycles, use_denoising=False, filter_width=0.01)
+    ours, theirs = (p[..., 0] for p in (render(), rooms.with_cycles(32, render)))
+    assert ours.sum() == approx(theirs.sum(), rel=0.08)
+    assert np.abs(ours - theirs).mean() < 0.05 * theirs.max()
+
+
+def test_glass_loses_no_light_however_often_it_is_crossed(matched):
+    rooms.world((1, 1, 1))
+    tree = Tree()
+    glass = tree.show(tree.node("BsdfGlass", {0: (1, 1, 1, 1), "IOR": 1.5, "Roughness": 0}))
+    for height in range(3):
+        primitive("cube", glass, location=(0, 0, height)).scale = (3, 3, 0.1)
+    assert centre()[:3] == approx(1, abs=2e-3)
+
+
+def test_an_object_hidden_from_refracted_rays_still_shows_in_the_glass_as_a_mirror(matched):
+    tree = Tree()
+    primitive("plane", tree.show(tree.node("BsdfGlass", {0: (1, 1, 1, 1), "IOR": 1.5})))
+    shared = rooms.glowing(1)
+    for height in (-1, 1):
+        panel = primitive("plane", shared, location=(0, 0, height))
+        assign(panel, visible_camera=False, visible_transmission=False)
+    assert centre()[0] == approx(0.04, abs=1e-3)
+
+
 def test_reflections_are_baked_only_with_specular(matched):
     rooms.world((0.5, 0.5, 0.5))
     blender.select(mirror := primitive("plane", glossy()))

@@ -168,7 +168,17 @@ def test_a_volume_that_is_not_drawn_is_named(matched):
         "Material 'Nodes.001': its Volume is not drawn: turn on Volumes under Surroundings"
     ]
     matched.phong.use_volumes = True
-    tree.feed(tree.tree.nodes["Volume Absorption"], {"Density": tree.node("TexNoise")})
+    puffs = tree.node("Math", {0: tree.node("TexNoise"), 1: 0.6}, operation="GREATER_THAN")
+    tree.feed(tree.tree.nodes["Volume Absorption"], {"Density": puffs})
     with blender.warnings() as said:
         assert centre()[:3] == approx(1)
-    assert len(said) == 1 and "its Volume is uneven" in said[0]
+    assert len(said) == 1 and "its Volume is uneven, and is not drawn" in said[0]
+
+
+def test_a_nearly_even_volume_is_drawn_as_its_mean(matched):
+    rooms.world((1, 1, 1))
+    tree = Tree(primitive("cube", ink()).active_material)
+    tree.feed(tree.tree.nodes["Volume Absorption"], {"Density": tree.node("TexNoise")})
+    with blender.warnings() as said:
+        assert centre()[:3] == approx(np.exp(-RATES * 2 * 0.5), abs=0.01)
+    assert len(said) == 1 and "is drawn as its mean" in said[0]

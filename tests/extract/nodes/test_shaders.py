@@ -222,7 +222,7 @@ def test_roughness_drives_the_highlight_point_by_point(stage):
 def test_node_maps_off_leaves_the_sockets_own_values_and_no_warning(stage):
     tree = Tree()
     shader = tree.node("BsdfPrincipled", {"Base Color": RED, "Specular IOR Level": 0})
-    tree.feed(shader, {"Base Color": tree.node("TexMagic"), "Alpha": tree.node("Wireframe")})
+    tree.feed(shader, {"Base Color": tree.node("TexMagic"), "Alpha": tree.node("Wavelength")})
     primitive("plane", tree.show(shader))
     tree.owner.phong.use_node_maps = False
     lamp()
@@ -234,10 +234,10 @@ def test_node_maps_off_leaves_the_sockets_own_values_and_no_warning(stage):
 def test_an_unsupported_node_loses_only_its_own_branch(stage):
     tree = Tree()
     parts = tree.node("CombineXYZ", {0: 0.25, 1: along_x(tree)})
-    primitive("plane", tree.glow(tree.feed(parts, {0: tree.node("Wireframe")})))
+    primitive("plane", tree.glow(tree.feed(parts, {0: tree.node("Wavelength")})))
     with blender.warnings() as said:
         assert centre()[:3] == approx((0.25, 16.5 / 32, 0))
-    assert len(said) == 1 and "'Wireframe'" in said[0]
+    assert len(said) == 1 and "'Wavelength'" in said[0]
 
 
 @pytest.mark.parametrize("kind", ["TexGradient", "TexNoise", "TexEnvironment"])
