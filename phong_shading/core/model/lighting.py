@@ -15,7 +15,7 @@ import numpy as np
 from ..base.sampling import GOLDEN_RATIO
 from ..base.vectors import TINY, Array, column, dot, normalize, transform
 from ..scene.description import LampKind, SpecularModel
-from .lamp_images import mirror_image
+from .lamp_images import Image
 from .lamp_samples import LampSample
 from .specular import function_of, power
 
@@ -24,6 +24,7 @@ from .specular import function_of, power
 LEAST_ATTENUATION = 1e-12
 MOST_SHININESS = 1e6
 _FEW_LAMPS = 4
+_BRIGHT_HIGHLIGHT = 0.5  # beside the diffuse light
 _BEAM_IN_CELLS = 2  # at least, or a narrow area lamp would light a grid of dots
 _UNSEEN_SHARE = 0.002
 
@@ -37,6 +38,7 @@ class Points:
     normal: Array
     view: Array
     rim: Array | None = None  # (n,), on mirrors: the grazing reflectance over the head-on one
+    gloss: Array | None = None  # (n,), where highlights are sharp: about k_s over k_d
 
 
 class Obstacles(Protocol):
@@ -44,6 +46,9 @@ class Obstacles(Protocol):
 
     def shadow(self, source: LampSample, needed: Array) -> Array | None:
         """How much of it each point sees; any value where not `needed`. None is all."""
+
+    def glimpse(self, source: LampSample, seen: Array, is_bright: Array, image: Image) -> Array:
+        """`seen`, for the highlight of an area lamp's sample, where that is bright."""
 
     def hue(self, source: LampSample, seen: Array) -> Array | None:
         """(3, n): what glass and media leave of what `shadow` has let through. None is all."""
@@ -181,6 +186,10 @@ def gather_light(
         strength = float(np.abs([source.diffuse, source.specular]).max())
         return reach * strength > np.abs(diffuse + ambient).min(0) * (_UNSEEN_SHARE / len(sources))
 
+    def image_of(source: LampSample) -> Image:
+        way = column(source.position - points.origin) - points.position
+        return Image(way, points.normal, points.view, shininess)
+
     for source in sources:
         to_lamp, reach = incidence(source, points)
         n_l = dot(points.normal, to_lamp)
@@ -189,7 +198,7 @@ def gather_light(
             reach = reach * is_facing
         if not (is_facing.any() and (source.lamp.kind is LampKind.POINT or reach.any())):
             continue
-        colors = source.diffuse, source.specular
+        colors, offered, seen = (source.diffuse, source.specular), reach, None
         if obstacles is not None:
             seen = obstacles.shadow(source, matters(source, reach))
             reach = shadows.apply(source, reach, n_l, seen)
@@ -203,10 +212,10 @@ def gather_light(
             if points.rim is None:
                 highlight = function_of(model)(*cosines, shininess)
             else:
-                way = column(source.position - points.origin) - points.position
-                highlight = mirror_image(
-                    source, way, points.normal, points.view, cosines, shininess, points.rim
-                )
+                highlight = image_of(source).highlight(source, cosines, points.rim)
+            if obstacles and source.cell and seen is not None and points.gloss is not None:
+                is_bright = (highlight * points.gloss > _BRIGHT_HIGHLIGHT) & (offered > 0)
+                reach = offered * obstacles.glimpse(source, seen, is_bright, image_of(source))
             specular = _add_light(specular, colors[1], reach * highlight)
     openness = obstacles.openness() if obstacles is not None else None
     if openness is None:

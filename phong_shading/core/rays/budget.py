@@ -13,8 +13,9 @@ import numpy as np
 from ..base.indexing import expand_ranges, gather, weighted_chunks
 from ..base.sampling import GOLDEN_RATIO, fraction
 from ..base.vectors import TINY, Array, column, dot, perpendiculars
+from ..model.lamp_images import Image
 from ..model.lamp_samples import LampSample
-from ..model.lighting import attenuation, spot
+from ..model.lighting import attenuation, narrowed, positive, spot
 from ..scene.description import Lamp, LampKind, Settings
 from .shadows import RayStarts
 from .tracer import Tracer
@@ -61,6 +62,9 @@ class ShadowPlan:
         self.budget = max([_LEAST_BUDGET, *(_LAMPS_IN_FULL * own.most_rays for own in soft)])
         self.is_crowded = len(self.lamps) > self.budget or len(soft) > _MOST_SURVEYED
         self.surveyed = [] if self.is_crowded else soft
+        self.has_area_lamps = any(lamp.kind is LampKind.AREA for lamp in self.lamps)
+        # For each lamp, at a pixel
+        self.rays_to_filter = max(2, self.budget // (2 * max(len(soft), _LAMPS_IN_FULL)))
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class Foresight:
     """What is known of n fragments before they are shaded."""
 
     weight: Array | None  # their shares of their pixels; None is all
-    # (surveyed lamps, parts of the tracer, n): the light let through where that is even, else -1
+    # (surveyed lamps, parts of the tracer, n): the light let through where that is known, else -1
     seen: Array
 
 
@@ -86,34 +90,72 @@ def survey(starts: RayStarts, own: ShadowLamp) -> tuple[Array, list[Array]]:
     return lit, [replace(some, tracer=t).cast(direction, distance[lit]) for t in some.tracer.parts]
 
 
+def looks(starts: RayStarts, own: ShadowLamp, places: Array) -> tuple[Array, Array]:
+    """What gets along rays to the lamp, and how much light each stands for.
+
+    `places` is (2, rays, n), in the unit square. Each result is (rays, n).
+    """
+    (_, count, points), source = places.shape, own.sources[0]
+    each = starts.repeated(np.tile(np.arange(points), count))
+    first, second = places.reshape(2, -1)
+    if source.cell is None:
+        offset = _on_disc(each, own, first, second)
+    else:
+        offset = _on_grid(own, *(share * isqrt(len(own.sources)) for share in (first, second)))
+    direction, distance = each.aim(source, offset)
+    light = positive(dot(direction, each.normal))
+    if source.cell is None:
+        light = np.sign(light)
+    else:
+        cosine = positive(-dot(direction, source.axis))
+        light *= cosine * attenuation(source.attenuation, distance, distance * distance)
+        if own.lamp.is_narrowed:
+            light *= narrowed(source, cosine, distance + TINY)
+    through = each.cast(direction, distance * (light > 0))
+    return through.reshape(count, points), light.reshape(count, points)
+
+
 def _aim(starts: RayStarts, own: ShadowLamp, step: Array, steps: Array) -> tuple[Array, Array]:
     """The direction and length of ray number `step` of `steps` to the lamp."""
     assert starts.noise is not None
     # Each lamp starts elsewhere in the pattern, so that their errors cancel.
-    source, first = (
-        own.sources[0],
-        fraction(starts.noise + np.float32(own.number * GOLDEN_RATIO % 1)),
-    )
+    source = own.sources[0]
+    first = fraction(starts.noise + np.float32(own.number * GOLDEN_RATIO % 1))
     second = fraction(starts.noise * _SECOND_NOISE + np.float32(own.number * 2**0.5 % 1))
     if source.cell is not None:
         # A Fibonacci lattice over the lamp; with a ray for each cell, a place in that cell.
         side, is_full = isqrt(len(own.sources)), steps == len(own.sources)
-        up = np.where(is_full, step // side + second, (step + second) * (side / steps))
-        along = np.where(is_full, step % side + first, fraction(step / GOLDEN_RATIO + first) * side)
-        row, place = (np.minimum(values.astype(np.intp), side - 1) for values in (up, along))
-        offset = gather((own.centres - source.position).astype(np.float32), row * side + place)
-        offset += source.cell[0] * (along - place - 0.5).astype(np.float32)
-        offset += source.cell[1] * (up - row - 0.5).astype(np.float32)
-        return starts.aim(source, offset)
-    offset = np.zeros((3, len(first)), np.float32)
-    if own.most_rays > 1:
-        # A sunflower's seeds, each moved within its ring where there are too few to do without.
-        within = np.where(steps < own.most_rays, second, np.float32(0.5))
-        radius = np.sqrt((step + within) / steps).astype(np.float32) * np.float32(own.lamp.radius)
-        angle = (first + fraction(step / GOLDEN_RATIO).astype(np.float32)) * np.float32(2 * np.pi)
-        across, up = perpendiculars(starts.aim(source, column([0, 0, 0]))[0])
-        offset = across * (radius * np.cos(angle)) + up * (radius * np.sin(angle))
-    return starts.aim(source, offset)
+        row, place = np.divmod(step, side)
+        # Staggered, so that an edge along the grid does not cross a whole row at once.
+        in_cell = row + fraction(second + place / side), place + fraction(first - row / side)
+        up = np.where(is_full, in_cell[0], (step + second) * (side / steps))
+        along = np.where(is_full, in_cell[1], fraction(step / GOLDEN_RATIO + first) * side)
+        return starts.aim(source, _on_grid(own, up, along))
+    if own.most_rays == 1:
+        return starts.aim(source, np.zeros((3, len(first)), np.float32))
+    # A sunflower's seeds, each moved within its ring where there are too few to do without.
+    within = np.where(steps < own.most_rays, second, np.float32(0.5))
+    turn = first + fraction(step / GOLDEN_RATIO).astype(np.float32)
+    return starts.aim(source, _on_disc(starts, own, (step + within) / steps, turn))
+
+
+def _on_grid(own: ShadowLamp, up: Array, along: Array) -> Array:
+    """From an area lamp's first sample to a place on it, which is counted in cells."""
+    source, side = own.sources[0], isqrt(len(own.sources))
+    assert source.cell is not None
+    row, place = (np.minimum(values.astype(np.intp), side - 1) for values in (up, along))
+    offset = gather((own.centres - source.position).astype(np.float32), row * side + place)
+    offset += source.cell[0] * (along - place - 0.5).astype(np.float32)
+    offset += source.cell[1] * (up - row - 0.5).astype(np.float32)
+    return offset
+
+
+def _on_disc(starts: RayStarts, own: ShadowLamp, area: Array, turn: Array) -> Array:
+    """From a round lamp's middle to a place on it, with that share of its `area` further in."""
+    radius = np.sqrt(area).astype(np.float32) * np.float32(own.lamp.radius)
+    angle = turn * np.float32(2 * np.pi)
+    across, up = perpendiculars(starts.aim(own.sources[0], column([0, 0, 0]))[0])
+    return across * (radius * np.cos(angle)) + up * (radius * np.sin(angle))
 
 
 class BudgetedShadows:
@@ -149,6 +191,18 @@ class BudgetedShadows:
                 seen[sampled] = by_cell[own.sources.index(source)]
             total = seen if total is None else total * seen
         return total
+
+    def glimpse(self, source: LampSample, seen: Array, is_bright: Array, image: Image) -> Array:
+        """In a penumbra, a sharp highlight takes a ray of its own, to the place that it shows."""
+        if (known := self._known.get(source.lamp)) is None:
+            return seen
+        chosen = np.flatnonzero(is_bright & ((known < 1) & (known != 0)).any(0))
+        if not len(chosen):
+            return seen
+        starts, seen = self._starts[chosen].toward(source.lamp), seen.copy()
+        offset = image[chosen].place_in_cell(source, starts.jitter)
+        seen[chosen] = starts.cast(*starts.aim(source, offset))
+        return seen
 
     def _importance(self, own: ShadowLamp, starts: RayStarts) -> Array:
         """About how much light it would give, and 0 only where it gives none."""

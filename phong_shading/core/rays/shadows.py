@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..base.indexing import gather
-from ..base.sampling import GOLDEN_RATIO, sunflower
+from ..base.sampling import GOLDEN_RATIO, fraction, sunflower
 from ..base.vectors import TINY, Array, column, dot, length, normalize, perpendiculars
+from ..model.lamp_images import Image
 from ..model.lamp_samples import LampSample
 from ..scene.description import Lamp, LampKind, Settings
 from ..surface.points import Surface
@@ -65,6 +66,9 @@ class RayStarts:
         else:
             seen[index] = some.cast(*some.aim(source, column([0, 0, 0])))
         return seen
+
+    def glimpse(self, source: LampSample, seen: Array, is_bright: Array, image: Image) -> Array:
+        return seen  # every sample has had a ray of its own
 
     def hue(self, source: LampSample, seen: Array) -> Array | None:
         """One ray to each lamp settles it, however soft the shadow."""
@@ -123,8 +127,14 @@ class RayStarts:
     def _within_cell(self, cell: tuple[Array, Array]) -> Array:
         if self.noise is None:
             return column([0, 0, 0])
-        second = self.noise * np.float32(16 * GOLDEN_RATIO)
-        return cell[0] * (self.noise - 0.5) + cell[1] * (second - np.floor(second) - 0.5)
+        first, second = self.jitter
+        return cell[0] * first + cell[1] * second
+
+    @property
+    def jitter(self) -> tuple[Array, Array]:
+        """Each within ±½."""
+        assert self.noise is not None
+        return self.noise - 0.5, fraction(self.noise * np.float32(16 * GOLDEN_RATIO)) - 0.5
 
     def _disc(self, axis: Array) -> Callable[[float, float], Array]:
         """From unit-disc coordinates to vectors across `axis`, turned by the noise."""

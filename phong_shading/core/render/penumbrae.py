@@ -13,8 +13,9 @@ from ..raster.projection import Box
 from ..rays.budget import Foresight, survey
 from ..shading.shader import Shader
 from ..surface.points import ScreenTriangles
+from .shadow_filter import REACH, ShadowFilter, dilated
 
-REACH = 2  # pixels
+_SURVEY_REACH = 2  # pixels
 _KINDS = 5  # opaque; and see-through, by its side and whether its instance is odd
 _LEVELS = 4096
 _NO_RAY = -_LEVELS - 1
@@ -30,6 +31,7 @@ class Penumbrae:
         self._shader, self._seen, self._first_place = shader, seen, None
         lamps, table, triangles = shader.plan.surveyed, shader.material_table, seen.triangles
         self._even = np.zeros((0, 0, 0), np.int16)
+        self._filter: ShadowFilter | None = None
         if not lamps or shader.tracer is None:
             return
         kinds, parts = 1, len(shader.tracer.parts)
@@ -39,13 +41,19 @@ class Penumbrae:
         # The most light let through and minus the least, by lamp, part of the tracer and pixel
         self._bounds = np.full((2, len(lamps), parts, kinds * box.area), _NO_RAY, np.int16)
         is_lit = table.is_lit_at_pixels[triangles.material]
-        for fragments in lists:
-            lit = fragments[np.flatnonzero(is_lit[fragments.triangle])]
+        lists = [fragments[np.flatnonzero(is_lit[fragments.triangle])] for fragments in lists]
+        for lit in lists:
             for part in chunks(len(lit.pixel), _FRAGMENTS_AT_ONCE):
                 self._survey(lit[part])
         images = self._bounds.reshape(-1, box.height, box.width)
-        most, least = _dilated(_dilated(images, 2), 1).reshape(self._bounds.shape)
+        most, least = dilated(images, _SURVEY_REACH).reshape(self._bounds.shape)
         self._even = np.where(most == -least, most, np.int16(-_LEVELS))
+        # What is see-through is not filtered.
+        is_sure = (most <= -least)[..., : box.area].reshape(-1, parts, box.height, box.width)
+        is_wide = ~dilated(is_sure, REACH - _SURVEY_REACH)
+        if is_wide.any():
+            mains = _mains(lists, is_opaque, dilated(is_wide.any((0, 1)), REACH).ravel())
+            self._filter = ShadowFilter(shader, seen, box, mains, is_wide)
 
     def _places(self, fragments: Fragments) -> Array:
         first = self._first_place
@@ -64,14 +72,27 @@ class Penumbrae:
                 keep_greatest(least[part], places[lit], -level)
 
     def at(self, fragments: Fragments) -> Foresight:
-        even = gather(self._even, self._places(fragments)) if len(self._even) else self._even
-        return Foresight(fragments.weight, even * np.float32(1 / _LEVELS))
+        places = self._places(fragments)
+        seen = (gather(self._even, places) if len(self._even) else self._even) / np.float32(_LEVELS)
+        if self._filter is not None:
+            is_opaque = places == fragments.pixel
+            seen = np.where((seen < 0) & is_opaque, self._filter.answers(fragments), seen)
+        return Foresight(fragments.weight, seen)
 
 
-def _dilated(values: Array, axis: int) -> Array:
-    result = values.copy()
-    source, target = np.moveaxis(values, axis, 0), np.moveaxis(result, axis, 0)
-    for shift in range(1, REACH + 1):
-        np.maximum(target[shift:], source[:-shift], out=target[shift:])
-        np.maximum(target[:-shift], source[shift:], out=target[:-shift])
-    return result
+def _mains(lists: list[Fragments], is_opaque: Array, is_wanted: Array) -> Fragments:
+    """The largest opaque fragment of each wanted pixel."""
+    lists = [one[np.flatnonzero(is_opaque[one.triangle] & is_wanted[one.pixel])] for one in lists]
+    weight = np.concatenate(
+        [np.ones(len(f.pixel)) if f.weight is None else f.weight for f in lists]
+    )
+    pixel, triangle, x, y = (
+        np.concatenate([getattr(one, name) for one in lists])
+        for name in ("pixel", "triangle", "x", "y")
+    )
+    rank, best = (
+        (weight * _LEVELS).astype(np.int64) << 32 | triangle,
+        np.zeros(len(is_wanted), "i8"),
+    )
+    keep_greatest(best, pixel, rank)
+    return Fragments(pixel, triangle, x, y, None)[np.flatnonzero(rank == best[pixel])]

@@ -117,6 +117,7 @@ class Patch:
         shininess: Array | None = None,
         is_behind: bool = False,
         rim: Array | None = None,
+        gloss: Array | None = None,
     ) -> Light:
         """That of the lamps, and the ambient light."""
         shader = self.shader
@@ -128,7 +129,9 @@ class Patch:
         elif shader.tracer is not None:
             starts = self.starts
         normal = self.facts.normal if normal is None else normal
-        points = replace(shader.points(self.position, normal, self.surface.view), rim=rim)
+        points = replace(
+            shader.points(self.position, normal, self.surface.view), rim=rim, gloss=gloss
+        )
         shininess = np.ones(1, np.float32) if shininess is None else shininess
         return shader.gather(self.technique, points, model, shininess, starts)
 

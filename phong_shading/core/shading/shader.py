@@ -12,6 +12,7 @@ from ..base.vectors import Array, column, normalize
 from ..model.lamp_samples import ambient_light, samples_of
 from ..model.lighting import (
     MOST_SHININESS,
+    Coefficients,
     Light,
     Obstacles,
     Points,
@@ -29,11 +30,13 @@ from ..surface.facts import SurfaceFacts
 from ..surface.material_table import MaterialTable, Technique
 from ..surface.points import ScreenSurface, Surface
 from .around import Around
-from .painting import Painter, Shaded, Spread
+from .painting import Painter, Shaded, Spread, Values
 from .patch import Patch
 
 # Where a pattern or a reflection jumps by a seventh of this, its pixels get every sample.
 _STEPS_TO_WHITE = np.float32(3.5)
+_SHARP_SHININESS = 60  # a broader highlight is shadowed as diffuse light is
+_DARKEST = np.float32(0.05)
 
 
 class Shader:
@@ -119,7 +122,8 @@ class Shader:
             normal, rim = values.get("normal"), None
             if technique.shows_lamps and "mirror" in values:
                 rim = brightness(values["rim"]) / np.maximum(brightness(values["mirror"]), 1e-4)
-            light = patch.light(normal, technique.specular_model, shininess, rim=rim)
+            gloss = _gloss(material, values, shininess) if self.plan.has_area_lamps else None
+            light = patch.light(normal, technique.specular_model, shininess, rim=rim, gloss=gloss)
             if self.around is not None and technique.is_diffuse:
                 light = replace(light, surroundings=patch.surroundings(normal))
             shaded = painter.paint(technique, light, material, values)
@@ -272,3 +276,12 @@ class Shader:
             values[:, buried] = getattr(relit, name)
         start[:, buried] = moved
         return with_surroundings(light, start)
+
+
+def _gloss(material: Coefficients, values: Values, shininess: Array) -> Array | None:
+    if shininess.max() < _SHARP_SHININESS:
+        return None
+    specular, diffuse = (
+        (getattr(material, name) * values.get(name, 1)).max(0) for name in ("specular", "diffuse")
+    )
+    return specular / np.maximum(diffuse, _DARKEST) * (shininess >= _SHARP_SHININESS)

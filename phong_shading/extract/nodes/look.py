@@ -22,10 +22,11 @@ from ...core.maps.folding import (
 )
 from ...core.maps.graph import Map
 from ...core.maps.nodes import vectors
+from ...core.model.lamp_images import SHARPEST_MIRROR
 
 USUAL_SHININESS = 30.0  # that of roughness ½, Blender's default
 _SHININESS_RANGE = number(1), number(1000)
-_MIRROR_RANGE = ZERO, number(20_000)
+_MIRROR_RANGE = ZERO, number(SHARPEST_MIRROR)
 PLASTIC_REFLECTANCE = 0.04
 # With no reflections to show it, a metal keeps its diffuse colour. This is its highlight.
 _METAL_REFLECTANCE = 0.16

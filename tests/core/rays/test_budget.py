@@ -60,6 +60,20 @@ def test_a_round_lamps_penumbra_follows_the_area_of_a_segment():
     assert np.abs(seen.mean(0) - segment).max() < 0.03 and rays < 6
 
 
+@pytest.mark.parametrize("degrees", [0, 20, 45])
+def test_a_wide_penumbra_has_less_grain_than_sixteen_rays_would_give(degrees):
+    turn, source = np.radians(degrees), lamp(LampKind.AREA, 32, area_size=(60, 60))
+    source.matrix[:2, :2] = [[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]
+    seen = counted([source])[0][8:-8, 20:44]
+    # The truth is the same all down a column. Rounding it to sixteenths leaves 1/16/√12 = 0.018.
+    assert np.sqrt(seen.var(0).mean()) < 0.018
+
+
+def test_an_edge_along_the_lamps_grid_is_not_crossed_by_a_row_of_rays_at_once():
+    seen, _ = counted([lamp(LampKind.AREA, 32, area_size=(12, 12))])
+    assert np.abs(seen - ((np.arange(SIDE) + 0.5 - 26) / 12).clip(0, 1)).max() < 0.1
+
+
 @pytest.mark.parametrize("count", [8, 200])
 def test_lamps_samples_and_layers_do_not_multiply(count):
     lamps = [
