@@ -109,9 +109,10 @@ class Surroundings:
         settings = self.stage.settings
         return self.stage.is_sky_blocked and settings.use_emissive_light and settings.bounces > 0
 
-    def _askers(self, lobes: Lobes, kind: Array | int = 0) -> Askers:
+    def _askers(self, lobes: Lobes, kind: Array | int = 0, are_sites: bool = False) -> Askers:
         size = self.spacing.at(lobes, self.stage.shadows.origin)
-        if self.depth:  # a faint reflection hides the detail of its light
+        # A faint reflection hides the detail of its light. Sites serve points of any weight.
+        if self.depth and not are_sites:
             size = size / np.sqrt(np.clip(1.5 * self.weight, _COARSEST**-2, 1))
         return Askers.sized(lobes, size, kind)
 
@@ -121,7 +122,7 @@ class Surroundings:
             return Seen(sky)
         if self.stands_in_for is not None and not self.depth:
             lobes = self._surfaced(lobes, self.stands_in_for)
-        return Seen(sky, self.diffuse.at(self._askers(lobes), are_sites))
+        return Seen(sky, self.diffuse.at(self._askers(lobes, are_sites=are_sites), are_sites))
 
     def _surfaced(self, lobes: Lobes, is_own: Array) -> Lobes:
         """Points of a base mesh that lie just inside what its modifiers make are moved out."""

@@ -232,7 +232,7 @@ def _falloff(node: Node) -> Map:
 
 @handles("WIREFRAME")
 def _wireframe(node: Node) -> Map:
-    reach = multiply(node["Size"], number(0.5))
+    reach = multiply(call(arithmetic.other, [node["Size"]], "ABSOLUTE"), number(0.5))
     if node.data.use_pixel_size:
         reach = multiply(reach, fact("pixel_width"))
     return call(arithmetic.less_than, [fact("edge_distance"), reach])

@@ -88,3 +88,12 @@ def test_random_graphs_agree_with_cycles(scene, seed):
     modes = {f"ShaderNode{kind}": swatches.modes_of(f"ShaderNode{kind}") for kind in FOR_GRAPHS}
     bpy.data.batch_remove(bpy.data.materials)
     assert disagreements({number: random_graph(random, modes) for number in range(64)}) == {}
+
+
+def test_a_wireframe_of_any_size_is_as_wide_as_in_cycles(scene):
+    drawn = {}
+    for size, in_pixels in ((0.1, False), (-0.1, False), (2, True), (-2, True)):
+        tree = Tree()
+        node = tree.node("Wireframe", {0: size}, use_pixel_size=in_pixels)
+        drawn[size] = shown(tree, node.outputs[0])
+    assert disagreements(drawn) == {}
