@@ -21,15 +21,17 @@ _NODES_ARE_OPTIONAL = bpy.app.version < (5, 0, 0)
 _LAMP_NODES_ARE_OPTIONAL = bpy.app.version < (5, 1, 0)
 
 
+def _can_switch_nodes_off(owner: Any) -> bool:
+    return _LAMP_NODES_ARE_OPTIONAL if isinstance(owner, bpy.types.Light) else _NODES_ARE_OPTIONAL
+
+
 def node_tree_in_use(owner: Any) -> Any:
     """The node tree of a material, world or lamp, or None if it is switched off."""
-    is_lamp = isinstance(owner, bpy.types.Light)
-    is_optional = _LAMP_NODES_ARE_OPTIONAL if is_lamp else _NODES_ARE_OPTIONAL
-    return None if is_optional and not owner.use_nodes else owner.node_tree
+    return None if _can_switch_nodes_off(owner) and not owner.use_nodes else owner.node_tree
 
 
 def ensure_node_tree(owner: Any, switch_on: bool = True) -> Any:
-    if _NODES_ARE_OPTIONAL:
+    if _can_switch_nodes_off(owner):
         was_on = owner.use_nodes
         owner.use_nodes = True
         owner.use_nodes = was_on or switch_on
@@ -150,5 +152,8 @@ def pass_name(label: str) -> str:
 
 
 def uses_compositor(scene: Any) -> bool:
-    has_nodes = scene.use_nodes if _NODES_ARE_OPTIONAL else scene.compositing_node_group
+    if hasattr(scene, "compositor_effects"):
+        has_nodes = any(e.enable_for_render and e.node_group for e in scene.compositor_effects)
+    else:
+        has_nodes = scene.use_nodes if _NODES_ARE_OPTIONAL else scene.compositing_node_group
     return bool(scene.render.use_compositing and has_nodes)

@@ -226,3 +226,16 @@ def test_the_demo_runs_in_a_fresh_process(tmp_path):
     processes.script(code, cwd=tmp_path)
     spheres = blender.read_picture(tmp_path / "demo.png")[30, (25, 72, 118)]
     assert (spheres[:, 0] > 2 * spheres[:, 1]).all()
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_a_part_says_that_it_leaves_the_compositor_out(scene, folder, capfd, is_on):
+    primitive("monkey")
+    blender.compositor_tree(scene)
+    if hasattr(scene, "compositor_effects"):
+        scene.compositor_effects[0].enable_for_render = is_on
+    else:
+        scene.render.use_compositing = is_on
+    shot = saved(folder / "shot.blend")
+    assert phong("render", shot, "-o", folder / "shot.png", *SMALL, "--part", "1/2") == 0
+    assert ("compositor is left out" in capfd.readouterr().err) == is_on

@@ -178,13 +178,7 @@ def test_the_view_layer_overrides_the_samples(stage):
 
 
 def composite(scene, *names):
-    if bpy.app.version < (5, 0):
-        scene.use_nodes = True
-        tree, result = scene.node_tree, scene.node_tree.nodes["Composite"]
-    else:
-        tree = scene.compositing_node_group = bpy.data.node_groups.new("Tree", "CompositorNodeTree")
-        tree.interface.new_socket("Image", in_out="OUTPUT", socket_type="NodeSocketColor")
-        result, scene.render.compositor_device = tree.nodes.new("NodeGroupOutput"), "CPU"
+    tree, result = blender.compositor_tree(scene)
     layers = tree.nodes.new("CompositorNodeRLayers")
     tree.links.new(next(s for s in layers.outputs if s.name in names), result.inputs[0])
 

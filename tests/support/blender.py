@@ -131,6 +131,16 @@ class Tree:
         return self.show(self.node("BsdfPrincipled", inputs))
 
 
+def compositor_tree(scene):
+    scene.render.compositor_device = "CPU"
+    if bpy.app.version < (5, 0, 0):
+        scene.use_nodes = True
+        return scene.node_tree, scene.node_tree.nodes["Composite"]
+    tree = scene.compositing_node_group = bpy.data.node_groups.new("Passes", "CompositorNodeTree")
+    tree.interface.new_socket("Image", in_out="OUTPUT", socket_type="NodeSocketColor")
+    return tree, tree.nodes.new("NodeGroupOutput")
+
+
 def image(pixels, name="Image", **options):
     """From (height, width, 3 or 4) stored values."""
     pixels = np.array(pixels, np.float32)

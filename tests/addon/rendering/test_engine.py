@@ -82,16 +82,6 @@ def test_keyframes_on_our_properties_animate_the_render(scene, tmp_path):
         )
 
 
-def compositor_tree(scene):
-    scene.render.compositor_device = "CPU"
-    if bpy.app.version < (5, 0, 0):
-        scene.use_nodes = True
-        return scene.node_tree, scene.node_tree.nodes["Composite"]
-    tree = scene.compositing_node_group = bpy.data.node_groups.new("Passes", "CompositorNodeTree")
-    tree.interface.new_socket("Image", in_out="OUTPUT", socket_type="NodeSocketColor")
-    return tree, tree.nodes.new("NodeGroupOutput")
-
-
 def switch_on_passes():
     layer = bpy.context.view_layer
     assign(
@@ -109,7 +99,7 @@ def test_passes_reach_the_compositor_and_add_up(still_life):
     assign(still_life.phong, use_clamp=False, use_shadows=True, use_ao=True, ao_samples=8)
     switch_on_passes()
     combined = blender.render()
-    tree, output = compositor_tree(still_life)
+    tree, output = blender.compositor_tree(still_life)
     found = {}
     for socket in tree.nodes.new("CompositorNodeRLayers").outputs:
         if socket.enabled:
@@ -143,7 +133,7 @@ def test_each_view_layer_renders_its_own_objects(still_life):
     still_life.collection.objects.unlink(ball)
     with_ball = blender.render()
     still_life.view_layers.new("Bare").layer_collection.children["Ball"].exclude = True
-    tree, output = compositor_tree(still_life)
+    tree, output = blender.compositor_tree(still_life)
     tree.links.new(
         assign(tree.nodes.new("CompositorNodeRLayers"), layer="Bare").outputs[0], output.inputs[0]
     )
