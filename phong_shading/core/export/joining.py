@@ -38,7 +38,7 @@ def _reordered(mesh: Mesh, corner: Array) -> Mesh:
 def joined_meshes(meshes: list[Mesh]) -> Mesh:
     if len(meshes) == 1:
         return meshes[0]
-    tables = MeshTables(*meshes)
+    tables = MeshTables(meshes)
     uv_names, color_names = (
         dict.fromkeys(n for m in meshes for n in getattr(m, kind)) for kind in ("uv_maps", "colors")
     )

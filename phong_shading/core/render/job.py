@@ -109,7 +109,7 @@ class RenderJob:
             self.region.area * seconds_per_point(scene) + triangles * _SECONDS_PER_TRIANGLE
         )
         scene, skies = yield from read_skies(scene, workers, casting)
-        settings, pool = scene.settings, _pool_of(scene, casting.memo)
+        settings, pool = scene.settings, _pool_of(scene, casting.memo, workers)
         table = MaterialTable(pool.materials, settings, self._camera)
         for_shadows = MaterialTable(pool.materials, settings, self._camera, Ray.SHADOW)
         tracer = Tracer.build(pool, for_shadows, casting) if uses_rays(scene) else None
@@ -163,7 +163,7 @@ def _draw(renderer: Renderer, members: list[Array], job: tuple[Box, int]) -> lis
     return renderer.draw(job[0], members[job[1]])
 
 
-def _pool_of(scene: Scene, memo: Memo) -> Pool:
+def _pool_of(scene: Scene, memo: Memo, workers: Workers) -> Pool:
     settings = scene.settings
     batches, has_rays = [], uses_rays(scene)
     for batch in scene.instances:
@@ -173,4 +173,4 @@ def _pool_of(scene: Scene, memo: Memo) -> Pool:
         )
         mesh = memo.get(mesh_for_shading, batch.mesh, settings.use_average_normals, from_sites)
         batches.append(replace(batch, mesh=mesh))
-    return Pool(batches, memo)
+    return Pool(batches, memo, workers.empty)

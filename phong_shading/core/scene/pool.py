@@ -6,7 +6,7 @@ mesh is stored once, in object space.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,11 +18,13 @@ from ..base.vectors import Array, cross, dot, normalize, transform
 from .description import Instances, Material
 from .mesh import Mesh, next_corners
 
+Allocate = Callable[[tuple[int, ...], DTypeLike], Array]
+
 
 class MeshTables:
     """Vertex, corner, site, face and triangle numbers run on from one mesh to the next."""
 
-    def __init__(self, *meshes: Mesh) -> None:
+    def __init__(self, meshes: Sequence[Mesh], empty: Allocate = np.empty) -> None:
         self.meshes = meshes
         self._corner_tables: dict[tuple, Array] = {}
 
@@ -35,17 +37,18 @@ class MeshTables:
         face_start = starts(lambda m: len(m.face_slot))
         site_start = starts(lambda m: m.normals.shape[1])
 
-        self.positions = _join([m.positions for m in meshes], (3, 0), np.float32)
-        self.normals = _join([m.normals for m in meshes], (3, 0), np.float32)
-        self.corner_vertex = _renumber([m.corner_vertex for m in meshes], self.mesh_vertex_start)
+        join, renumber = partial(_join, empty=empty), partial(_renumber, empty=empty)
+        self.positions = join([m.positions for m in meshes], (3, 0), np.float32)
+        self.normals = join([m.normals for m in meshes], (3, 0), np.float32)
+        self.corner_vertex = renumber([m.corner_vertex for m in meshes], self.mesh_vertex_start)
         self.corner_site = (
             self.corner_vertex
             if all(m.corner_site is m.corner_vertex for m in meshes)
-            else _renumber([m.corner_site for m in meshes], site_start)
+            else renumber([m.corner_site for m in meshes], site_start)
         )
-        self.triangles = _renumber([m.triangles for m in meshes], corner_start, (3, 0))
-        self.triangle_face = _renumber([m.triangle_face for m in meshes], face_start)
-        self.face_slot = _join([m.face_slot for m in meshes], (0,), np.int32)
+        self.triangles = renumber([m.triangles for m in meshes], corner_start, (3, 0))
+        self.triangle_face = renumber([m.triangle_face for m in meshes], face_start)
+        self.face_slot = join([m.face_slot for m in meshes], (0,), np.int32)
         self.face_start = np.append(
             _renumber([m.face_start[:-1] for m in meshes], corner_start), corner_start[-1]
         )
@@ -66,13 +69,17 @@ class MeshTables:
 class Pool(MeshTables):
     """The meshes' tables, with the instances and materials that use them."""
 
-    def __init__(self, batches: Sequence[Instances], memo: Memo | None = None) -> None:
+    def __init__(
+        self, batches: Sequence[Instances], memo: Memo | None = None, empty: Allocate = np.empty
+    ) -> None:
+        """Tables that `empty` puts in the workers' memory need no copying there."""
         self.batches = batches = [b for b in batches if len(b.matrices)]
         sizes = [b.mesh.triangle_count * len(b.matrices) for b in batches]
         if batches:
             check_triangles(sum(sizes), batches[int(np.argmax(sizes))].name)
-        meshes = dict.fromkeys(b.mesh for b in batches)
-        vars(self).update(vars((memo or Memo()).get(MeshTables, *meshes)))
+        meshes = tuple(dict.fromkeys(b.mesh for b in batches))
+        tables = (memo or Memo()).by_key((MeshTables, meshes), lambda: MeshTables(meshes, empty))
+        vars(self).update(vars(tables))
         self._pool_instances()
         self._pool_materials()
         self._instance_values: dict[str, Array] = {}
@@ -173,15 +180,22 @@ def inverses(matrices: Array) -> Array:
     return np.concatenate([rows, -transform(rows, matrices[:, 3])[:, None]], axis=1)
 
 
-def _join(parts: list[Array], empty_shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+def _join(
+    parts: list[Array], empty_shape: tuple[int, ...], dtype: DTypeLike, empty: Allocate = np.empty
+) -> Array:
     if not parts:
         return np.zeros(empty_shape, dtype)
-    joined = np.empty((*empty_shape[:-1], sum(part.shape[-1] for part in parts)), dtype)
+    joined = empty((*empty_shape[:-1], sum(part.shape[-1] for part in parts)), dtype)
     return np.concatenate(parts, axis=-1, out=joined, casting="unsafe")
 
 
-def _renumber(parts: list[Array], starts: Array, empty_shape: tuple[int, ...] = (0,)) -> Array:
-    joined = _join(parts, empty_shape, np.int32)
+def _renumber(
+    parts: list[Array],
+    starts: Array,
+    empty_shape: tuple[int, ...] = (0,),
+    empty: Allocate = np.empty,
+) -> Array:
+    joined = _join(parts, empty_shape, np.int32, empty)
     end = 0
     for part, start in zip(parts, starts[:-1].tolist(), strict=True):
         begin, end = end, end + part.shape[-1]
