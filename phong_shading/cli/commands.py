@@ -20,7 +20,7 @@ from ..core.parallel import crew
 from ..extract import compat
 from ..extract.cameras import picture_size
 from ..extract.notices import Notices, listed
-from . import demo, parts, staging
+from . import demo, last_words, parts, staging
 from .loading import load
 from .terminal import Terminal
 
@@ -53,6 +53,7 @@ def leave_nothing() -> None:
     """For a process that is about to end at once."""
     discard_unfinished()
     crew.dismiss()
+    last_words.call_off()
     compat.remove_temporary_folder()
 
 
@@ -157,8 +158,15 @@ def _bake_file(options: Namespace, output: Path, terminal: Terminal) -> None:
 
 def _open(options: Namespace, terminal: Terminal) -> tuple[list[Path], bool]:
     """Load the input and apply the options that both commands share."""
-    notices = Notices()
-    with terminal.passing_on_complaints(options.input.name):
+    notices, name = Notices(), options.input.name
+    died = (
+        f"error: Blender {bpy.app.version_string} crashed or was killed while opening '{name}': "
+        "save the file again from the program that made it, or try another version of Blender"
+    )
+    with (
+        last_words.said_if_we_die(died, terminal.err_descriptor),
+        terminal.passing_on_complaints(name),
+    ):
         sources = load(options.input.absolute(), options.encoding, notices)
     terminal.warn(notices)
     scene = context.scene
@@ -264,6 +272,12 @@ def _render(outputs: dict[int, Path], terminal: Terminal) -> None:
     render.use_sequencer = False
     width, height = picture_size(render)
     check_pixels(width, height)
+    if min(render.resolution_x, render.resolution_y) * render.resolution_percentage < 100:
+        raise PhongError("The resolution's percentage leaves no pixels: raise it, or add --size")
+    if not any(layer.use for layer in scene.view_layers):
+        raise PhongError(
+            f"Scene '{scene.name}' has no view layer to draw: turn on one's Use for Rendering"
+        )
     file_format = _PICTURE_FORMATS[next(iter(outputs.values())).suffix.lower()]
     compat.choose_file_format(settings, file_format)
     settings.color_mode = "RGB" if file_format in ("JPEG", "BMP") else "RGBA"

@@ -43,7 +43,9 @@ def load(path: Path, encoding: str, notices: Notices) -> list[Path]:
                 _importer(suffix)(filepath=str(path))
     except RuntimeError as error:
         cause = last_line(error)
-        if re.match(r"\w+Error: ", cause):
+        if suffix in (".glb", ".gltf") and re.match(r"OSError: .*(draco|meshopt)", cause, re.I):
+            cause = "this Blender cannot unpack its meshes: export it without compression"
+        elif re.match(r"\w+Error: ", cause):
             cause = f"it is damaged, and Blender's importer stopped on it ({cause})"
         raise PhongError(f"Cannot read '{path.name}': {cause}") from error
     if suffix != ".blend":

@@ -20,7 +20,10 @@ _COMPLAINTS_SHOWN = 3
 
 
 class Terminal:
-    def __init__(self, out: IO[str], err: IO[str], log: IO[str] | None = None) -> None:
+    def __init__(
+        self, out: IO[str], err: IO[str], log: IO[str] | None = None, err_descriptor: int = 2
+    ) -> None:
+        self.err_descriptor = err_descriptor
         self._out, self._err, self._log = out, err, log
         self._given: set[tuple[Notice, Subject]] = set()
 
@@ -78,7 +81,7 @@ def opened(is_verbose: bool) -> Iterator[Terminal]:
         undo.callback(_flush)
         undo.enter_context(redirect_stdout(log))
         undo.enter_context(redirect_stderr(log))
-        yield Terminal(streams[0], streams[1], log)
+        yield Terminal(streams[0], streams[1], log, saved.fileno())
 
 
 def _flush() -> None:

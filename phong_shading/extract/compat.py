@@ -111,8 +111,8 @@ def eevee_id() -> str:
 def choose_file_format(image_settings: Any, file_format: str) -> None:
     """Since 5.0 the kind of media must be chosen before the format."""
     if hasattr(image_settings, "media_type"):
-        is_multilayer = file_format == "OPEN_EXR_MULTILAYER"
-        image_settings.media_type = "MULTI_LAYER_IMAGE" if is_multilayer else "IMAGE"
+        media = {"OPEN_EXR_MULTILAYER": "MULTI_LAYER_IMAGE", "FFMPEG": "VIDEO"}
+        image_settings.media_type = media.get(file_format, "IMAGE")
     image_settings.file_format = file_format
 
 

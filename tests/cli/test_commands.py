@@ -7,6 +7,7 @@ import pytest
 from phong_shading import cli
 from phong_shading.addon.common import files
 from phong_shading.addon.common.restoring import temporarily
+from phong_shading.extract import compat
 from support import blender, exported, processes
 from support.blender import assign, primitive
 
@@ -239,3 +240,47 @@ def test_a_part_says_that_it_leaves_the_compositor_out(scene, folder, capfd, is_
     shot = saved(folder / "shot.blend")
     assert phong("render", shot, "-o", folder / "shot.png", *SMALL, "--part", "1/2") == 0
     assert ("compositor is left out" in capfd.readouterr().err) == is_on
+
+
+def test_a_file_that_is_set_to_write_a_video_renders_and_bakes(scene, folder):
+    primitive("plane", blender.material(diffuse=(0.5, 0.5, 0.5)))
+    blender.lamp()
+    compat.choose_file_format(scene.render.image_settings, "FFMPEG")
+    film = saved(folder / "film.blend")
+    assert phong("render", film, "-o", folder / "still.png", *SMALL) == 0
+    assert phong("bake", film, "-o", folder / "level.glb") == 0
+    assert np.allclose(blender.colors_of(bpy.data.objects["Plane"])[:, :3], 0.5, atol=0.005)
+    assert bpy.context.scene.render.image_settings.file_format == "FFMPEG"
+
+
+@pytest.mark.parametrize(("ending", "is_told"), [("SIGKILL", True), ("SIGINT", False)])
+def test_dying_while_a_file_is_opened_names_the_file(scene, folder, ending, is_told):
+    code = f"""
+import os, signal
+from phong_shading.cli import run_as_program
+end = lambda *_: os.kill(os.getpid(), signal.{ending})
+bpy.app.handlers.load_post.append(bpy.app.handlers.persistent(end))
+sys.exit(run_as_program())
+"""
+    path = saved(folder / "it's $(bad).blend")
+    done = processes.script(code, "render", path, "-o", folder / "a.png", check=False)
+    assert done.returncode == (-9 if is_told else 130)
+    assert ("while opening 'it's $(bad).blend'" in done.stderr) == is_told
+
+
+def test_a_view_layer_that_is_not_for_rendering_still_bakes(scene, folder, capfd):
+    plane = primitive("plane", blender.material(diffuse=(0.5, 0.5, 0.5)))
+    blender.lamp()
+    scene.view_layers[0].use = False
+    bpy.ops.phong.bake_vertex_colors()
+    assert np.allclose(blender.colors_of(plane)[:, :3], 0.5, atol=0.005)
+    assert not scene.view_layers[0].use
+    assert phong("render", saved(folder / "off.blend"), "-o", folder / "a.png") == 1
+    assert "Use for Rendering" in capfd.readouterr().err
+
+
+def test_a_percentage_that_leaves_no_pixels_is_named(scene, folder, capfd):
+    primitive("plane")
+    scene.render.resolution_percentage = 1
+    assert phong("render", saved(folder / "tiny.blend"), "-o", folder / "a.png") == 1
+    assert "percentage leaves no pixels" in capfd.readouterr().err

@@ -24,8 +24,8 @@ Result = TypeVar("Result")
 
 _TINY_RENDER = {
     "engine": ENGINE_ID,
-    "resolution_x": 4,
-    "resolution_y": 4,
+    "resolution_x": 16,  # the least that Blender takes when the output is a video
+    "resolution_y": 16,
     "resolution_percentage": 100,
     "use_border": False,
     "use_compositing": False,
@@ -65,6 +65,7 @@ def with_render_depsgraph(
 
     with unkeyed_values_kept(context), ExitStack() as undo:
         stage = _stage(context.scene, extra_objects, undo)
+        undo.enter_context(temporarily(stage.view_layers[context.view_layer.name], use=True))
         _waiting.append(receive)
         undo.callback(_waiting.clear)
         bpy.ops.render.render(scene=stage.name, layer=context.view_layer.name)
