@@ -69,19 +69,20 @@ def opened(is_verbose: bool) -> Iterator[Terminal]:
     log = TemporaryFile("a+", 1, "utf-8", errors="replace")  # noqa: SIM115
     _flush()
     with ExitStack() as undo:
-        streams = []
+        streams, descriptors = {}, {}
         for number, name in ((1, "stdout"), (2, "stderr")):
             stream: Any = getattr(sys, name)
             saved = undo.enter_context(
                 open(os.dup(number), "w", encoding=stream.encoding, errors="backslashreplace")
             )
-            streams.append(saved if stream is getattr(sys, f"__{name}__") else stream)
+            streams[name] = saved if stream is getattr(sys, f"__{name}__") else stream
+            descriptors[name] = saved.fileno()
             undo.callback(os.dup2, saved.fileno(), number)
             os.dup2(log.fileno(), number)
         undo.callback(_flush)
         undo.enter_context(redirect_stdout(log))
         undo.enter_context(redirect_stderr(log))
-        yield Terminal(streams[0], streams[1], log, saved.fileno())
+        yield Terminal(streams["stdout"], streams["stderr"], log, descriptors["stderr"])
 
 
 def _flush() -> None:

@@ -106,8 +106,11 @@ def test_a_gltf_export_prints_one_line(scene, tmp_path):
     assert "ERROR" not in done.stdout + done.stderr and "INFO" not in done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("command", ["render", "bake"])
-def test_ctrl_c_stops_at_once_and_keeps_what_was_there(scene, tmp_path, command):
+@pytest.mark.parametrize(
+    ("command", "ending", "status"),
+    [("render", "SIGINT", 130), ("bake", "SIGINT", 130), ("render", "SIGTERM", 143)],
+)
+def test_a_signal_stops_at_once_and_keeps_what_was_there(scene, tmp_path, command, ending, status):
     assign(scene.phong, use_ao=True, ao_samples=1024, ambient=(1, 1, 1))
     assign(scene.render, resolution_x=3000, resolution_y=3000)
     primitive("grid", x_subdivisions=500, y_subdivisions=500)
@@ -123,13 +126,13 @@ import os, signal, threading
 from phong_shading.core.rays.tracer import Tracer
 build = Tracer.build
 def timed(*arguments):
-    threading.Timer(0.6, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Timer(0.6, os.kill, (os.getpid(), signal.{ending})).start()
     return build(*arguments)
 Tracer.build = timed
 {PROGRAM}
 """
     done = processes.script(code, command, saved(tmp_path / "a.blend"), *options, check=False)
-    assert done.returncode == 130 and "Traceback" not in done.stderr
+    assert done.returncode == status and "Traceback" not in done.stderr
     assert output.read_text() == "good"
     assert {path.name for path in tmp_path.iterdir()} == {"a.blend", output.name}
 
