@@ -186,6 +186,31 @@ print("result:", json.dumps([*said, attempt(1000, lambda: cli.main(demo))]))
 """
 )
 
+TIGHTEST_BUILD = """
+from embreex import mesh_construction, rtcore_scene
+from phong_shading.core.rays import embree
+
+count = int(sys.argv[1])
+corners = np.random.default_rng(0).random((count, 4, 3), np.float32)
+vertices = (corners[:, :1] + corners[:, 1:] / 100).reshape(-1, 3)
+triangles = np.arange(3 * count, dtype=np.int32).reshape(-1, 3)
+ballast = np.empty(2 << 30, np.uint8)  # so that the peak is the build's
+before = megabytes("VmSize")
+embree.EmbreeIntersector(vertices, triangles)
+taken = megabytes("VmPeak") - before
+
+def upload(*_):
+    raise AssertionError(f"the build began with less than the {taken} MB that it took")
+
+embree.upload = upload
+cap = int(megabytes("VmSize") + taken) << 20
+resource.setrlimit(resource.RLIMIT_AS, (cap, resource.RLIM_INFINITY))
+try:
+    embree.EmbreeIntersector(vertices, triangles)
+except MemoryError:
+    print("result:", json.dumps("refused"))
+"""
+
 
 def result_of(code, *arguments):
     # Not by the exit status: after a refused render, the application's is 1.
@@ -212,3 +237,8 @@ def test_running_out_of_memory_at_any_stage_is_one_error(tmp_path):
     assert all("Out of memory" in said or "FINISHED" in said for said in with_rays)
     assert "Out of memory" in with_rays[0] and "FINISHED" in ample and "Out of memory" in too_large
     assert status == "1" and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("triangles", [100_000, 1_000_000])
+def test_a_ray_hierarchy_is_refused_unless_its_measured_peak_fits(triangles):
+    assert result_of(TIGHTEST_BUILD, triangles) == "refused"

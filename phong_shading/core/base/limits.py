@@ -1,5 +1,8 @@
 """Sizes past which work is refused before anything is allocated. docs/limits.md lists them."""
 
+import mmap
+import sys
+
 import numpy as np
 
 from .errors import PhongError
@@ -45,3 +48,12 @@ def check_memory(size: int) -> None:
     The pages are never touched, and cost nothing.
     """
     np.empty(size + _HEADROOM, np.uint8)
+
+
+def check_addresses(size: int) -> None:
+    """`check_memory` for what is only reserved, which nothing but a cap like `ulimit -v` counts."""
+    if sys.platform == "linux":
+        try:
+            mmap.mmap(-1, size + _HEADROOM, mmap.MAP_PRIVATE, prot=0).close()
+        except OSError as error:
+            raise MemoryError from error

@@ -1,18 +1,21 @@
 """Ray casting through Embree, where the `embreex` package is present."""
 
 import ctypes
+import os
 from functools import cache
 from importlib.util import find_spec
 
 import numpy as np
 
 from ..base.errors import PhongError
-from ..base.limits import check_memory
+from ..base.limits import check_addresses, check_memory
 from ..base.vectors import Array
 from .embree_upload import upload
 
 _NO_SIZE = 1e-15
 _BYTES_PER_TRIANGLE = 160  # at the peak of a build
+_ADDRESSES_PER_THREAD = 136 << 20  # its stack, and what glibc reserves to make it a heap
+_TRIANGLES_PER_THREAD = 50_000
 
 
 def is_available() -> bool:
@@ -30,6 +33,14 @@ def _device() -> object:
     return device
 
 
+def _check_room(triangle_count: int) -> None:
+    """A build that runs out of memory on one of its other threads can crash."""
+    size = _BYTES_PER_TRIANGLE * triangle_count
+    threads = min(os.cpu_count() or 1, 1 + triangle_count // _TRIANGLES_PER_THREAD)
+    check_memory(size)
+    check_addresses(size + _ADDRESSES_PER_THREAD * threads)
+
+
 class EmbreeIntersector:
     """An `Intersector`."""
 
@@ -41,7 +52,7 @@ class EmbreeIntersector:
                 f"Embree cannot be loaded ({error}): install the build for this platform, "
                 "or the one without wheels"
             ) from error
-        check_memory(_BYTES_PER_TRIANGLE * len(triangles))
+        _check_room(len(triangles))
         self._scene = rtcore_scene.EmbreeScene(_device(), robust=True)
         if not upload(self._scene, vertices, triangles):
             mesh_construction.TriangleMesh(self._scene, vertices, triangles)
