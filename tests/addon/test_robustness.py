@@ -195,9 +195,11 @@ corners = np.random.default_rng(0).random((count, 4, 3), np.float32)
 vertices = (corners[:, :1] + corners[:, 1:] / 100).reshape(-1, 3)
 triangles = np.arange(3 * count, dtype=np.int32).reshape(-1, 3)
 ballast = np.empty(2 << 30, np.uint8)  # so that the peak is the build's
+check, embree._check_room = embree._check_room, lambda _: None  # its trial would be the peak
 before = megabytes("VmSize")
-embree.EmbreeIntersector(vertices, triangles)
+kept = embree.EmbreeIntersector(vertices, triangles)
 taken = megabytes("VmPeak") - before
+embree._check_room = check
 
 def upload(*_):
     raise AssertionError(f"the build began with less than the {taken} MB that it took")
