@@ -197,7 +197,7 @@ triangles = np.arange(3 * count, dtype=np.int32).reshape(-1, 3)
 ballast = np.empty(2 << 30, np.uint8)  # so that the peak is the build's
 check, embree._check_room = embree._check_room, lambda _: None  # its trial would be the peak
 before = megabytes("VmSize")
-kept = embree.EmbreeIntersector(vertices, triangles)
+embree.EmbreeIntersector(vertices, triangles)
 taken = megabytes("VmPeak") - before
 embree._check_room = check
 
